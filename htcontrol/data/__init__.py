@@ -1,0 +1,1 @@
+"""Files and formulas in, validated frozen arrays out."""

@@ -1,0 +1,209 @@
+"""From one data set and some methods to their statistics and p-values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from htcontrol.kernels import exact
+from htcontrol.kernels.adjusted_score import AdjustedScorer
+from htcontrol.kernels.arrays import Array
+from htcontrol.kernels.calibration import Resampling, Tail
+from htcontrol.kernels.empirical_bayes import PriorTest
+from htcontrol.kernels.families import BINOMIAL, UNBOUNDED
+from htcontrol.kernels.layout import Layout
+from htcontrol.kernels.methods import EMPIRICAL_BAYES, Method
+from htcontrol.kernels.plates import Plates
+from htcontrol.kernels.poly_k import Animals
+from htcontrol.kernels.priors import Prior, moments
+from htcontrol.kernels.score import SimpleScorer
+from htcontrol.kernels.tails import Alternative, normal_tail
+
+Scorer = SimpleScorer | AdjustedScorer
+
+
+def make_scorer(layout: Layout, events: Array, scale: Array) -> Scorer:
+    """Return the scorer that suits a layout."""
+    return (SimpleScorer if layout.simple else AdjustedScorer)(layout, events, scale)
+
+
+def score_rows(layout: Layout, plates: Plates | None, rows: Array) -> tuple[Scorer, Array]:
+    """Return the scorer of a batch of cells or plates, and the degrees of freedom of its scale."""
+    if plates is None:
+        return make_scorer(layout, rows, np.ones(len(rows))), np.full(len(rows), np.inf)
+    scale, df = plates.scale(rows)
+    return make_scorer(layout, plates.totals(rows), scale), df
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One data set."""
+
+    layout: Layout
+    rows: Array  # events by cell or, with a scale, by plate
+    plates: Plates | None = None
+    animals: Animals | None = None  # for the poly-k test
+    prior: str | Prior = "constrained"
+
+    @cached_property
+    def events(self) -> Array:
+        """Events by cell."""
+        return self.rows if self.plates is None else self.plates.totals(self.rows)
+
+    @cached_property
+    def scored(self) -> tuple[Scorer, Array]:
+        """The scorer, which keeps its null fits, and the scale's degrees of freedom."""
+        return score_rows(self.layout, self.plates, self.rows[None])
+
+    @property
+    def scale(self) -> float:
+        """The variance of a plate over the Poisson variance."""
+        return float(self.scored[0].scale[0])
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of the scale."""
+        return float(self.scored[1][0])
+
+    def drifted(self, ratio: float) -> "Sample":
+        """Suppose the current background's odds, or rate, to be `ratio` times history's."""
+        return replace(self, layout=replace(self.layout, drift=ratio))
+
+
+class Outcome(NamedTuple):
+    """One method's answer."""
+
+    score: float
+    variance: float
+    mean: float
+    k: float
+    asymptotic: float
+    tail: Tail
+    repaired: bool = False
+    pooled: bool = False
+    unsettled: bool = False
+
+    @property
+    def z(self) -> float:
+        """The standardized score; zero where there is no information."""
+        return self.score / self.variance**0.5 if self.variance > 0 else 0.0
+
+
+def _outcome(score: float, variance: float, mean: float, k: float, p: float, *flags: bool) -> Outcome:
+    p = float(p) if variance > 0 else 1.0
+    numbers = float(score), float(variance), float(mean), float(k)
+    return Outcome(*numbers, p, Tail(p, "asymptotic"), *map(bool, flags))
+
+
+def run_tests(
+    sample: Sample, methods: Sequence[Method], alternative: Alternative, plan: Resampling | None
+) -> dict[Method, Outcome]:
+    """Compute each method. Those with one null model share its fit and its resamples."""
+    outcomes: dict[Method, Outcome] = {}
+    for estimator in dict.fromkeys(method.estimator for method in methods):
+        group = [method for method in methods if method.estimator == estimator]
+        if estimator == EMPIRICAL_BAYES.estimator:
+            found = [_empirical_bayes(sample, alternative, plan)]
+        elif estimator.source == "current":
+            found = [_without_history(sample, group[0], alternative, plan)]
+        else:
+            found = _score_tests(sample, group, alternative, plan)
+        outcomes.update(zip(group, found, strict=False))
+    return outcomes
+
+
+def _score_tests(
+    sample: Sample, methods: list[Method], alternative: Alternative, plan: Resampling | None
+) -> list[Outcome]:
+    layout, plates, scorer = sample.layout, sample.plates, sample.scored[0]
+    outcomes = []
+    for method in methods:
+        statistic = scorer.statistic(method)
+        score, variance, mean, k, *flags = (column[0] for column in statistic)
+        p = normal_tail(statistic.z[0], alternative, sample.df)
+        outcomes.append(_outcome(score, variance, mean, k, p, *flags))
+    if plan is None or not any(outcome.variance > 0 for outcome in outcomes):
+        return outcomes
+    model = scorer.null_model(methods[0].estimator)
+
+    def draw(rng: np.random.Generator, count: int) -> list[Array]:
+        rows = plates.draw(model, sample.scale, rng, count) if plates else model.draw(rng, count)
+        resampled = score_rows(layout, plates, rows)[0]
+        return [resampled.statistic(method).z for method in methods]
+
+    cost = len(sample.rows)
+    if not layout.simple:
+        integrals = layout.family is BINOMIAL and layout.within.sum() > 1
+        cost = cost * (40 if integrals else layout.design.shape[1]) + 40 * layout.groups
+    tails = plan.tails(draw, [outcome.z for outcome in outcomes], alternative, cost)
+    pairs = zip(outcomes, tails, strict=True)
+    return [old._replace(tail=tail) if old.variance > 0 else old for old, tail in pairs]
+
+
+def _without_history(
+    sample: Sample, method: Method, alternative: Alternative, plan: Resampling | None
+) -> Outcome:
+    if sample.animals is not None:
+        return _poly_k(sample.animals, alternative, plan)
+    if sample.plates is not None:  # the scale draws on history's replicates too
+        return _score_tests(sample, [method], alternative, plan)[0]
+    layout = sample.layout.concurrent()
+    alone = Sample(layout, sample.events[: layout.groups])
+    outcome = _score_tests(alone, [method], alternative, None if layout.simple else plan)[0]
+    if plan is None or not layout.simple or outcome.variance <= 0:
+        return outcome
+    family, doses, sizes, events = layout.family, layout.doses, layout.sizes, alone.rows
+    try:
+        tail = Tail(exact.exact_pvalue(family, doses, sizes, events, alternative), "exact")
+    except exact.TooLargeError:
+        spread = (doses - np.average(doses, weights=sizes)) / outcome.variance**0.5
+
+        def draw(rng: np.random.Generator, count: int) -> list[Array]:
+            return [exact.conditional_draws(family, sizes, int(events.sum()), rng, count) @ spread]
+
+        tail = plan.tails(draw, [outcome.z], alternative, len(sizes), "conditional")[0]
+    return outcome._replace(tail=tail)
+
+
+def _poly_k(animals: Animals, alternative: Alternative, plan: Resampling | None) -> Outcome:
+    score, variance, mean = (column[0] for column in animals.score(animals.tumors[None]))
+    z = animals.z(animals.tumors[None])[0]
+    score = z * variance**0.5 if animals.continuity else score
+    outcome = _outcome(score, variance, mean, 0.0, normal_tail(z, alternative))
+    if plan is None or variance <= 0:
+        return outcome
+
+    def draw(rng: np.random.Generator, count: int) -> list[Array]:
+        return [animals.z(animals.draw(rng, count))]
+
+    return outcome._replace(tail=plan.tails(draw, [z], alternative, len(animals.tumors))[0])
+
+
+def _empirical_bayes(sample: Sample, alternative: Alternative, plan: Resampling | None) -> Outcome:
+    layout = sample.layout
+    test = PriorTest(layout, sample.events, sample.prior)
+    mean, spread = prior_moments(sample)
+    room = mean * (1 - mean) - spread
+    k = 0.0 if spread <= 0 else spread / room if room > 0 else UNBOUNDED
+    p = test.asymptotic(test.variance, alternative)
+    outcome = _outcome(test.score, test.variance, mean, k, p, False, test.pooled)
+    if plan is None or test.variance <= 0:
+        return outcome
+
+    def draw(rng: np.random.Generator, count: int) -> list[Array]:
+        return [test.standardized(test.draw_scores(rng, count))]
+
+    tails = plan.tails(draw, [outcome.z], alternative, len(layout.sizes), "bootstrap")
+    return outcome._replace(tail=tails[0])
+
+
+def prior_moments(sample: Sample) -> tuple[float, float]:
+    """Return the mean and variance of the background: a known prior's, or history's estimates."""
+    if isinstance(sample.prior, Prior):
+        rates, weights = sample.prior.rates[0], sample.prior.weights[0]
+        return float(weights @ rates), float(weights @ (rates - weights @ rates) ** 2)
+    groups = sample.layout.groups
+    mean, variance = moments(sample.events[None, groups:], sample.layout.sizes[groups:])
+    return float(mean[0]), float(variance[0])

@@ -1,0 +1,1 @@
+"""Plots, the HTML report and the files that the command line writes."""
