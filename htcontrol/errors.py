@@ -49,6 +49,13 @@ class Note(NamedTuple):
     warning: type[Warning] | None = None
 
 
+NOTE_KINDS = {kind.__name__: kind for kind in (UserWarning, HistoryConflictWarning)}
+
+
+class UnavailableError(NotImplementedError, AttributeError):
+    """An inherited statsmodels method or attribute that has no right answer for this model."""
+
+
 def caller() -> tuple[FrameType, int]:
     """Return the nearest frame outside the package, and its depth from the calling function."""
     frame, depth = sys._getframe(1), 1

@@ -58,6 +58,13 @@ def direction(value: Any) -> Alternative:
     return cast(Alternative, _ALTERNATIVES[choice("alternative", value, _ALTERNATIVES)])
 
 
+def flag(name: str, value: Any) -> bool:
+    """Return True or False; text such as "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
 ) -> float:
@@ -111,6 +118,4 @@ def seed(rng: Any) -> int:
 def resampling(calibrate: bool, n_resamples: Any, rng: Any, default: int = 9999) -> Resampling | None:
     """Return how to calibrate, or None for the asymptotic p-value."""
     count = default if n_resamples is None else whole("n_resamples", n_resamples)
-    if not isinstance(calibrate, bool | np.bool_):
-        raise DataError(f"calibrate must be True or False, not {calibrate!r}.")
-    return Resampling(count, seed(rng)) if calibrate else None
+    return Resampling(count, seed(rng)) if flag("calibrate", calibrate) else None

@@ -19,7 +19,7 @@ from htcontrol.kernels.families import BINOMIAL, Family
 
 @dataclass(frozen=True)
 class Source:
-    """What the user passed. Saved results hold this, and are rebuilt from it."""
+    """What the user passed."""
 
     formula: str
     data: Any

@@ -1,18 +1,23 @@
 """From a formula and frames to a study: validated, pooled into cells, and frozen."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from htcontrol.data.arguments import listing, number
+from htcontrol.data.arguments import listing
+from htcontrol.data.dose import DoseScale
+from htcontrol.data.record import Record
+from htcontrol.data.survival import read_times
 from htcontrol.data.formula import Formula, parse
 from htcontrol.data.rows import Rows, Source, read_rows
 from htcontrol.data.table import Table, distinct
 from htcontrol.data.terms import Terms
 from htcontrol.errors import DataError, Note
 from htcontrol.kernels.arrays import Array
-from htcontrol.kernels.families import BINOMIAL, Family
+from htcontrol.kernels.families import BINOMIAL, FAMILIES, Family
 from htcontrol.kernels.layout import Layout, independent_columns
 
 
@@ -20,18 +25,13 @@ from htcontrol.kernels.layout import Layout, independent_columns
 class Study:
     """A current study and its history. Cells are in an order that the rows' order cannot change."""
 
-    formula: Formula
+    rows: Record
     layout: Layout
     events: Array  # by cell
     doses: Array  # by cell, as the user gave them
     cell: Array  # by row
-    row_events: Array
-    row_sizes: Array
     terms: Terms
-    response: str
-    size_name: str | None
     levels: list[Any]  # of `dispersion_by`
-    notes: tuple[Note, ...]
 
     @property
     def family(self) -> Family:
@@ -56,7 +56,15 @@ class Study:
         """What a size counts, in the plural."""
         if self.family is BINOMIAL:
             return "animals"
-        return "units" if self.size_name in (None, "exposure") else str(self.size_name)
+        return "units" if self.rows.size_name in (None, "exposure") else str(self.rows.size_name)
+
+    @property
+    def response(self) -> str:
+        """The response, with the column that gave its size."""
+        events, sizes = self.rows.response, self.rows.size_name
+        if sizes is None or sizes == events:
+            return events
+        return f"{events} / ({sizes})" if " + " in sizes else f"{events} / {sizes}"
 
 
 def open_tables(source: Source) -> list[Table]:
@@ -67,16 +75,45 @@ def open_tables(source: Source) -> list[Table]:
     return tables
 
 
-def read_study(source: Source, family: Family | None = None) -> tuple[Study, Rows]:
-    """Validate the data and lay it out. The rows still refer to the user's frames."""
+def read_study(source: Source, family: Family | None = None) -> Study:
+    """Validate the data and lay it out."""
     formula, tables, notes = parse(source.formula), open_tables(source), list[Note]()
     terms = Terms(formula.terms, tables[0], source.term, source.scores, notes)
     rows = read_rows(source, formula, tables, terms, family, notes)
     _check_roles(rows, formula, terms, notes)
-    covariates = {name: rows.column(name) for name in terms.covariates}
-    design = terms.learn(rows.doses, covariates, bool(rows.study.any()), rows.name)
-    level, levels = _levels(rows, source.dispersion_by)
+    record = Record(
+        formula=formula.text,
+        family=rows.response.family.name,
+        response=rows.response.name,
+        size_name=rows.response.size_name,
+        events=rows.events,
+        sizes=rows.sizes,
+        doses=rows.doses,
+        study=rows.study,
+        index=rows.index(),
+        covariates={name: rows.column(name) for name in terms.covariates},
+        levels=None if source.dispersion_by is None else _level_column(rows, source.dispersion_by),
+        times=None if source.time is None else read_times(rows, source.time),
+        term=terms.tested,
+        dose_name=terms.scale.name,
+        scores=terms.scale.scores,
+        namespace=terms.namespace,
+        notes=tuple(notes),
+    )
+    return _assemble(record, terms, rows.name)
 
+
+def rebuild_study(record: Record) -> Study:
+    """Lay out rows that were validated before they were stored."""
+    table = Table({record.dose_name: record.doses} | record.covariates, record.namespace)
+    terms = Terms(parse(record.formula).terms, table, record.term, None, [])
+    terms.scale = DoseScale(record.dose_name, record.scores)
+    return _assemble(record, terms, table.row)
+
+
+def _assemble(rows: Record, terms: Terms, name_row: Callable[[int], str]) -> Study:
+    design = terms.learn(rows.doses, rows.covariates, bool(rows.study.any()), name_row)
+    level, levels = _levels(rows)
     study = _canonical_order(rows, design, level)[rows.study]
     keys = np.column_stack([study, rows.doses, design[:, 1:]])
     order = np.lexsort(keys.T[::-1])
@@ -91,14 +128,12 @@ def read_study(source: Source, family: Family | None = None) -> tuple[Study, Row
         within[columns] = term in terms.dosed or varies[columns].any()
     sizes, control = np.bincount(cell, rows.sizes), (study == 0) & (doses == 0)
     tested = terms.slices[terms.tested].start
-    response = rows.response
-    layout = Layout(response.family, sizes, design, study, within, level[first], control, tested)
+    layout = Layout(FAMILIES[rows.family], sizes, design, study, within, level[first], control, tested)
     _check_design(layout, terms)
-    arrays = np.bincount(cell, rows.events), doses, cell, rows.events, rows.sizes
-    for array in (*arrays, sizes, design):
+    arrays = np.bincount(cell, rows.events), doses, cell
+    for array in (*arrays, sizes, design, rows.events, rows.sizes):
         array.flags.writeable = False
-    names = response.name, response.size_name
-    return Study(formula, layout, *arrays, terms, *names, levels, tuple(notes)), rows
+    return Study(rows, layout, *arrays, terms, levels)
 
 
 def _check_roles(rows: Rows, formula: Formula, terms: Terms, notes: list[Note]) -> None:
@@ -129,22 +164,27 @@ def _check_roles(rows: Rows, formula: Formula, terms: Terms, notes: list[Note]) 
         notes.append(Note(f"{text} To use it, end the formula with '| historical'."))
 
 
-def _levels(rows: Rows, name: str | None) -> tuple[Array, list[Any]]:
-    if name is None:
-        return np.zeros(len(rows.study), int), []
-    codes, values = distinct(rows.column(name))
-    order = sorted(range(len(values)), key=lambda i: str(values[i]))
-    level = np.argsort(order)[codes]
+def _level_column(rows: Rows, name: str) -> pd.Series:
+    column = rows.column(name)
+    level = distinct(column)[0]
     own = level[np.unique(rows.study, return_index=True)[1]][rows.study]
     if (level != own).any():
         raise DataError(
             f"{rows.name(int(np.argmax(level != own)))} differs from the rest of its study in "
             f"{name!r}. dispersion_by needs a column that is constant within each study."
         )
-    return level, [values[i] for i in order]
+    return column
 
 
-def _canonical_order(rows: Rows, design: Array, level: Array) -> Array:
+def _levels(rows: Record) -> tuple[Array, list[Any]]:
+    if rows.levels is None:
+        return np.zeros(len(rows.study), int), []
+    codes, values = distinct(rows.levels)
+    order = sorted(range(len(values)), key=lambda i: str(values[i]))
+    return np.argsort(order)[codes], [values[i] for i in order]
+
+
+def _canonical_order(rows: Record, design: Array, level: Array) -> Array:
     """Rank the historical studies by their contents, so that resamples ignore the rows' order."""
     columns = [rows.events, level, *design[:, 1:].T, rows.sizes]
     totals = np.array([np.bincount(rows.study, column)[1:] for column in columns], np.float32)
@@ -161,29 +201,3 @@ def _check_design(layout: Layout, terms: Terms) -> None:
             f"The terms are collinear: {terms.names[first]!r} is constant, or follows from "
             f"{listing(terms.names[:first])}, in every row. Remove it from the formula."
         )
-
-
-def adjust_for_survival(study: Study, rows: Rows, name: str, power: Any) -> tuple[Study, Array]:
-    """Replace each group's size by its poly-k size, rounded; return each row's risk too."""
-    power = number("k", power, 0, 100, closed=True)
-    if study.family is not BINOMIAL or not study.layout.simple:
-        raise DataError("time= is for proportions without covariates. Remove one or the other.")
-    times, current, single = rows.numbers(name), rows.study == 0, rows.sizes == 1
-    for bad, problem in (
-        (current & ~single, "is a group, but time= needs one row for each animal."),
-        ((times < 0) | np.isinf(times), f"has an impossible time in {name!r}. Correct it."),
-    ):
-        if bad.any():
-            raise DataError(f"{rows.name(int(np.argmax(bad)))} {problem}")
-    longest = times[current].max()
-    if longest == 0:
-        raise DataError(f"Every current row has 0 in {name!r}. Give each animal's time on study.")
-    timed = single & ~np.isnan(times)
-    risk = np.where(timed, np.minimum(times / longest, 1.0) ** power, 1.0)
-    weights = rows.events + (rows.sizes - rows.events) * risk
-    sizes = np.maximum(np.floor(np.bincount(study.cell, weights) + 0.5 + 1e-9), 1.0)
-    text = f"Sizes are adjusted for survival (poly-{power:g}, to {name} {longest:g}) and rounded."
-    if not timed.all():
-        text += " Historical groups without times are taken at their given size."
-    layout = replace(study.layout, sizes=sizes)
-    return replace(study, layout=layout, notes=(*study.notes, Note(text))), risk

@@ -1,0 +1,67 @@
+"""Draw whole studies, and count how often each method rejects."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from htcontrol.kernels.arrays import Array
+from htcontrol.kernels.calibration import Resampling
+from htcontrol.kernels.draws import NullModel
+from htcontrol.kernels.inference import Sample, run_tests, score_rows
+from htcontrol.kernels.methods import EMPIRICAL_BAYES, Method
+from htcontrol.kernels.plates import Plates
+from htcontrol.kernels.tails import Alternative, normal_tail
+
+
+@dataclass(frozen=True)
+class Truth:
+    """The distribution of studies. With `plates`, each plate's variance is `scale` times its mean."""
+
+    model: NullModel
+    plates: Plates | None = None
+    scale: float = 1.0
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        """Draw events by cell, or by plate."""
+        if self.plates is None:
+            return self.model.draw(rng, count)
+        return self.plates.draw(self.model, self.scale, rng, count)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What is done to each study."""
+
+    methods: Sequence[Method]
+    levels: Array
+    alternative: Alternative
+    resamples: int | None  # None for asymptotic p-values
+    scaled: bool = False
+
+
+def count_rejections(truth: Truth, analysis: Analysis, seed: tuple[int, int], count: int) -> Array:
+    """Return the rejections among `count` studies, by method and level."""
+    rng, layout, methods = np.random.default_rng(seed), truth.model.layout, analysis.methods
+    rows, plates = truth.draw(rng, count), truth.plates
+    if plates is not None and not analysis.scaled:
+        rows, plates = plates.totals(rows), None
+    pvalues = {}
+    if analysis.resamples is None:
+        scorer, df = score_rows(layout, plates, rows)
+        for method in set(methods) - {EMPIRICAL_BAYES}:
+            statistic = scorer.statistic(method)
+            tails = normal_tail(statistic.z, analysis.alternative, df)
+            pvalues[method] = np.where(statistic.variance > 0, tails, 1.0)
+    singly = [method for method in dict.fromkeys(methods) if method not in pvalues]
+    if singly:
+        found = []
+        for row, own in zip(rows, rng.integers(2**53, size=count), strict=True):
+            plan = None
+            if analysis.resamples is not None:
+                plan = Resampling(analysis.resamples, int(own), analysis.levels.max())
+            outcomes = run_tests(Sample(layout, row, plates), singly, analysis.alternative, plan)
+            found.append([outcomes[method].tail.pvalue for method in singly])
+        pvalues.update(zip(singly, np.transpose(found), strict=True))
+    bars = analysis.levels * (1 + 1e-12)
+    return np.array([(pvalues[method][:, None] <= bars).sum(axis=0) for method in methods])

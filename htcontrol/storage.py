@@ -1,0 +1,57 @@
+"""The stored form of results.
+
+A pickle of a result names only `restore`, a format version, a kind, and plain values. So classes
+may move or change, as long as this function stays here and migrates older states.
+"""
+
+import importlib
+from dataclasses import fields
+from typing import Any
+
+FORMAT_VERSION = 1
+
+_HOMES = {
+    "ClusterTest": "models.cluster_test",
+    "CompatibilityTest": "analysis.compatibility",
+    "Design": "models.design",
+    "EmpiricalBayes": "models.empirical_bayes",
+    "EmpiricalBayesResults": "models.empirical_bayes",
+    "GEEResults": "models.gee_results",
+    "LikelihoodRatioTest": "models.likelihood_results",
+    "LikelihoodResults": "models.likelihood_results",
+    "LitterTest": "models.litter_test",
+    "PredictionLimits": "analysis.limits",
+    "Sensitivity": "models.sensitivity",
+    "TrendTest": "models.trend_test",
+    "BetaBinomial": "models.likelihood",
+    "BinomialBetaBinomial": "models.likelihood",
+    "NegativeBinomial": "models.likelihood",
+    "PoissonNegativeBinomial": "models.likelihood",
+    "CountGEE": "models.gee",
+    "QuantalGEE": "models.gee",
+}
+
+
+def restore(version: int, kind: str, state: dict[str, Any]) -> Any:
+    """Rebuild a stored object. Pickles refer to this function by name: never move it."""
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This was saved in format {version} by a newer htcontrol; this one reads formats up "
+            f"to {FORMAT_VERSION}. Upgrade htcontrol."
+        )
+    return getattr(importlib.import_module(f"htcontrol.{_HOMES[kind]}"), kind)._restored(state)
+
+
+class Stored:
+    """Pickles through `restore`. By default the state is a dataclass's fields."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kind = next(base.__name__ for base in type(self).__mro__ if base.__name__ in _HOMES)
+        return restore, (FORMAT_VERSION, kind, self._state())
+
+    def _state(self: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> Any:
+        return cls(**state)
