@@ -102,7 +102,9 @@ def _divergence(mean: Array, shift: Array) -> Array:
     """Return the Kullback-Leibler divergence of the shifted rate from the mean."""
     side = np.where(shift > 0, 1 - mean, mean)
     distance = np.abs(shift)
-    return np.log1p(side * np.expm1(-distance)) + side * distance
+    fall = side * np.expm1(-distance)
+    far = np.log(np.where(shift > 0, mean, 1 - mean) + side * np.exp(-distance))
+    return np.where(fall > -0.5, np.log1p(np.maximum(fall, -0.5)), far) + side * distance
 
 
 def _integrate(

@@ -5,7 +5,9 @@ import numpy as np
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.kernels.layout import Layout, independent_columns
+from htcontrol.kernels.likelihood import Likelihood
 from htcontrol.kernels.links import Link
+from htcontrol.kernels.optimize import dispersion_ceiling
 
 
 def open_directions(layout: Layout, link: Link, events: Array) -> Array:
@@ -36,3 +38,11 @@ def open_directions(layout: Layout, link: Link, events: Array) -> Array:
         best = linprog(goal, pushed, np.zeros(len(pushed)), held, np.zeros(len(held)), (-1, 1))
         directions[column, side] = best.success and best.fun < -1e-7
     return directions
+
+
+def escapes(likelihood: Likelihood, events: Array, params: Array) -> Array:
+    """Extend `open_directions` to the dispersions, which may have stopped at their ceiling."""
+    layout = likelihood.layout
+    unbounded = params[likelihood.columns :] > dispersion_ceiling(layout, events) / 100
+    dispersions = np.column_stack([np.zeros_like(unbounded), unbounded])
+    return np.vstack([open_directions(layout, likelihood.link, events), dispersions])

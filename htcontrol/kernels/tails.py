@@ -35,6 +35,11 @@ def normal_tail(z: Any, alternative: Alternative, df: Any = np.inf) -> Any:
     return 2 * tail if alternative == "two-sided" else tail
 
 
+def critical_value(alpha: float, df: float = np.inf) -> float:
+    """Return the two-sided critical value of the normal curve, or of Student's t."""
+    return float(-special.stdtrit(df, alpha / 2) if np.isfinite(df) else -special.ndtri(alpha / 2))
+
+
 def mixture_tail(
     z: Array, variances: Array, weights: Array, alternative: Alternative, df: float = np.inf
 ) -> Array:

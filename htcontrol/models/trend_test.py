@@ -37,7 +37,7 @@ def check_history(sample: Sample, on_conflict: str) -> tuple[Agreement | None, l
     if on_conflict == "drop":
         text += ". History was dropped, as on_conflict='drop' asks: this is Cochran-Armitage."
         return check, [Note(text)]
-    text += ". Borrowing may mislead: prefer the test without history, or on_conflict='drop'."
+    text += ". Borrowing may mislead: prefer the test without history (on_conflict='drop')."
     return check, [Note(text, HistoryConflictWarning if on_conflict == "warn" else None)]
 
 

@@ -10,7 +10,7 @@ ASSUMPTIONS = {
     "exchangeable": "this study's background rate is one more draw from the distribution that "
     "gave the historical rates",
     "fixed": "this study's background rate equals the historical mean. If it varies as the "
-    "historical rates do, this test rejects too often",
+    "historical rates do, the evidence is overstated",
     "tarone": "this study's background rate is a draw from a distribution whose estimate is "
     "taken as known",
     "kikuchi-yanagawa": "this study's background rate is a draw from a distribution whose "

@@ -60,9 +60,9 @@ def run(jobs):
         five, twenty = labels[:4], labels[4:]
         pairs = ours[twenty].stack(), printed[twenty].stack()
         check_published(f"{name}, 20 groups", *pairs, STUDIES, 1000)
-        # With 5 groups the printed table does not reproduce for the tests that take the prior as
-        # known, nor for the fixed-background tests under an exchangeable truth.
-        rest = ["CA", "NBO", "NBE", "EE-NBO", "EE-NBE"]
+        # With 5 groups, the printed sizes of the tests that take the prior as known are too low,
+        # and PO's printed power is .05 to .08 below ours. The table above shows both.
+        rest = ["CA", "PE", "EE-P", "NBO", "NBE", "EE-NBO", "EE-NBE"]
         pairs = ours.loc[rest, five].stack(), printed.loc[rest, five].stack()
         check_published(f"{name}, 5 groups, {', '.join(rest)}", *pairs, STUDIES, 1000)
         if not slope:
