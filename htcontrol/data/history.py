@@ -52,8 +52,8 @@ def _flags(table: Table, name: str, codes: Array, values: list[Any]) -> Array | 
     return None
 
 
-def _labels(table: Table, names: tuple[str, ...]) -> tuple[Array, list[Any]]:
-    """Return study codes; labels that differ only in case or padding are one study."""
+def read_labels(table: Table, names: tuple[str, ...]) -> tuple[Array, list[Any]]:
+    """Return codes and labels; labels that differ only in case or padding are one."""
     columns = [table.column(name) for name in names]
     codes, values = distinct(columns[0])
     for column in columns[1:]:
@@ -61,6 +61,8 @@ def _labels(table: Table, names: tuple[str, ...]) -> tuple[Array, list[Any]]:
         joint = np.where((codes < 0) | (more < 0), np.nan, codes * len(others) + more)
         codes, pairs = pd.factorize(joint)
         values = [f"{values[int(p // len(others))]} {others[int(p % len(others))]}" for p in pairs]
+    if len(columns) == 1 and columns[0].dtype.kind in "biuf":
+        return codes, values
     merged = pd.factorize(np.array([" ".join(str(v).casefold().split()) for v in values], object))[0]
     firsts = np.unique(merged, return_index=True)[1]
     return np.append(merged, -1)[codes], [values[first] for first in firsts]
@@ -75,7 +77,7 @@ def main_membership(
             raise DataError("current= needs a column of study labels, as in 'tumors ~ dose | study'.")
         return Membership.flagged(np.full(len(table), float(only_history)))
     name = " + ".join(names)
-    codes, values = _labels(table, names)
+    codes, values = read_labels(table, names)
     flags = _flags(table, name, codes, values) if current is None else None
     if flags is not None:
         return Membership.flagged(flags)
@@ -108,7 +110,7 @@ def second_membership(table: Table, names: tuple[str, ...], main: Membership) ->
     if not names or not all(map(table.has, names)):
         return Membership.flagged(np.ones(len(table)))
     name = " + ".join(names)
-    codes, values = _labels(table, names)
+    codes, values = read_labels(table, names)
     flags = _flags(table, name, codes, values)
     if flags is not None and main.labels is None:
         table.refuse(

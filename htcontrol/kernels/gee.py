@@ -8,7 +8,7 @@ from htcontrol.kernels.arrays import Array, divide
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.kernels.layout import Layout
 from htcontrol.kernels.links import Link
-from htcontrol.kernels.optimize import Optimum, dispersion_unit, invert, plain_fit
+from htcontrol.kernels.optimize import Optimum, dispersion_ceiling, dispersion_unit, invert, plain_fit
 
 _LARGEST_RHO = 1 - 1e-6
 
@@ -75,7 +75,8 @@ class Equations:
         member = np.eye(self.levels)[self.level]
         estimate = divide(terms @ member, weights @ member)
         estimate[estimate * sizes.max() < 1e-11] = 0.0
-        return np.minimum(estimate, layout.family.ceiling * _LARGEST_RHO)
+        top = _LARGEST_RHO if layout.family is BINOMIAL else dispersion_ceiling(layout, events)
+        return np.minimum(estimate, top)
 
     def solve(self, events: Array, scale: Array, steps: int = 500) -> Optimum:
         """Alternate Fisher scoring with the moment estimate, from the fit without dispersion."""

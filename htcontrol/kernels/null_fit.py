@@ -230,7 +230,8 @@ def estimating_equations(
         return estimate(mean, rising[members]) - moment
 
     if rising.size:
-        root = falling_root(gap, first[rising], 1.2 * first[rising], family.ceiling)
+        ceiling = min(family.ceiling, UNBOUNDED)
+        root = falling_root(gap, first[rising], 1.2 * first[rising], ceiling)
         fit.k[rising] = family.from_moment(root)
         fit.mean[rising] = controls.take(rising).weighted_mean(fit.k[rising])
     return fit

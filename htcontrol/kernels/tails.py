@@ -45,7 +45,8 @@ def mixture_tail(
 ) -> Array:
     """Return the p-value under a scale mixture; the last axis runs over its components."""
     ratios = np.sqrt(np.maximum(variances, 1e-200))
-    return (weights * normal_tail(z[..., None] / ratios, alternative, df)).sum(axis=-1)
+    tails = normal_tail(z[..., None] / ratios, alternative, df)
+    return np.minimum((weights * tails).sum(axis=-1), 1.0)
 
 
 def quantile_rule(half: int) -> tuple[Array, Array]:

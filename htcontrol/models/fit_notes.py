@@ -8,7 +8,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparatio
 from htcontrol.data.arguments import listing
 from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.kernels.arrays import Array
-from htcontrol.kernels.optimize import Optimum
+from htcontrol.kernels.optimize import Optimum, dispersion_ceiling
 from htcontrol.models import trend_notes
 
 
@@ -35,7 +35,10 @@ def explain_fit(model: Any, found: Optimum, escape: Array) -> list[str]:
         )
         notes.append(Note(text, PerfectSeparationWarning))
     elif escape.any():
-        text = "Every study has no events or only events, so the dispersion is unbounded."
+        text = "The studies differ so much that the dispersion is unbounded."
+        notes.append(Note(text, ConvergenceWarning))
+    elif found.params[columns:].max() > dispersion_ceiling(model._layout, model._study.events) / 100:
+        text = "The equations have no solution: their dispersion is unbounded. Fit by likelihood."
         notes.append(Note(text, ConvergenceWarning))
     elif not found.converged:
         text = f"The fit did not converge in {found.iterations} steps. Do not rely on it."

@@ -9,7 +9,7 @@ from htcontrol.data import arguments
 from htcontrol.data.study import Study
 from htcontrol.kernels.families import BINOMIAL, POISSON
 from htcontrol.kernels.gee import Equations
-from htcontrol.kernels.optimize import Optimum, invert
+from htcontrol.kernels.optimize import Optimum, dispersion_ceiling, invert
 from htcontrol.kernels.separation import open_directions
 from htcontrol.models.base import StudyModel
 from htcontrol.models.fit_notes import check_fit_options, explain_fit
@@ -49,7 +49,9 @@ class _EquationModel(StudyModel, Model):
         found = Optimum(batch.params[0], batch.value[0], batch.converged[0], batch.iterations)
         covariance = invert(equations.evaluate(events, batch.params)[1][0]) * scale
         escape = open_directions(self._layout, self._link, events[0])
-        converged, notes = bool(found.converged and not escape.any()), explain_fit(self, found, escape)
+        bounded = found.params[len(escape) :].max() < dispersion_ceiling(self._layout, events) / 100
+        converged = bool(found.converged and bounded and not escape.any())
+        notes = explain_fit(self, found, escape)
         estimate = Estimate(found.params, covariance, escape, converged, found.iterations, notes)
         return GEEResults(self, estimate)
 

@@ -88,7 +88,7 @@ def history_notes(layout: Layout, events: np.ndarray, k: float) -> list[str]:
             "the dispersion is zero, and history counts in full."
         )
     if k > UNBOUNDED / 2:
-        notes.append("Every study has no events or only events, so the dispersion is unbounded.")
+        notes.append("The studies differ so much that the dispersion is unbounded.")
     return notes
 
 

@@ -49,6 +49,8 @@ def rate(family: Family, value: float) -> str:
 
 def probability(value: float) -> str:
     """Format a p-value."""
+    if math.isnan(value):
+        return "-"
     if value < 1e-300:
         return "<1e-300"
     return f"{value:.1e}" if value < 1e-4 else fixed(value, 5 if value < 1e-3 else 4)
