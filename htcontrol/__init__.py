@@ -15,7 +15,7 @@ if _typing.TYPE_CHECKING:
     from htcontrol.analysis.planning import cluster_power, cluster_sample_size
     from htcontrol.analysis.screening import screen
     from htcontrol.analysis.trend import compare_tests, trend_test
-    from htcontrol.data.files import read_table
+    from htcontrol.data.files.reading import read_table
     from htcontrol.models.design import Design
     from htcontrol.models.empirical_bayes import EmpiricalBayes
     from htcontrol.models.gee import CountGEE, QuantalGEE
@@ -43,7 +43,7 @@ _HOMES = {
     "litter_trend_test": "analysis.litters",
     "mantel_haenszel": "analysis.clusters",
     "prediction_limits": "analysis.limits",
-    "read_table": "data.files",
+    "read_table": "data.files.reading",
     "screen": "analysis.screening",
     "trend_test": "analysis.trend",
 }

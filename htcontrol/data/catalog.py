@@ -14,11 +14,13 @@ _LEROUX = "Leroux, Fung, Krewski and Prentice"
 
 
 class Entry(NamedTuple):
-    """What is known of a data set. It becomes the frame's `attrs`."""
+    """What is known of a data set."""
 
     formula: str
     description: str
     source: str
+    by: tuple[str, ...] = ()  # the columns that name an endpoint
+    test: str = "trend_test"
 
 
 CATALOG = {
@@ -63,19 +65,21 @@ CATALOG = {
         "successes / episodes ~ arm | site",
         "Heartburn episodes relieved, as totals by site and arm",
         "Zhang and Boos (1995), Table 4",
+        test="mantel_haenszel",
     ),
     "simulated_bioassay": Entry(
         "affected / animals ~ dose | study",
         "SIMULATED two-year rat bioassay with twelve earlier control groups. No animal is real",
         "Simulated by tests/simulations/make_examples.py",
+        by=("sex", "organ", "tumor"),
     ),
     "simulated_litters": Entry(
         "affected / fetuses ~ dose",
         "SIMULATED developmental toxicity study whose response falls at the top dose",
         "Simulated by tests/simulations/make_examples.py",
+        test="litter_trend_test",
     ),
 }
-SCREENS = {"simulated_bioassay": ["sex", "organ", "tumor"]}
 
 
 def names() -> list[str]:
@@ -127,5 +131,6 @@ def load(name: str) -> pd.DataFrame:
     """
     name = choice("name", name, CATALOG)
     frame = pd.read_csv(io.BytesIO(content(name)))
-    frame.attrs.update(CATALOG[name]._asdict())
+    entry = CATALOG[name]
+    frame.attrs.update(formula=entry.formula, description=entry.description, source=entry.source)
     return frame

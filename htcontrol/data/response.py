@@ -11,7 +11,7 @@ import numpy as np
 
 from htcontrol.data.arguments import listing
 from htcontrol.data.formula import column_name, expression, names_in, split_top
-from htcontrol.data.table import Table, distinct
+from htcontrol.data.table import Table, distinct, find_header
 from htcontrol.errors import DataError, Note
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.families import BINOMIAL, POISSON, Family
@@ -88,7 +88,8 @@ def _incidences(table: Table, code: str) -> tuple[str, Array, Array] | None:
         np.array([match is None for match in matches] + [False])[codes],
         lambda i: (
             f"has {str(values[codes[i]])!r} in {name!r}, where the other rows have incidences "
-            "such as 2/50. Type it that way."
+            "such as 2/50. Type it that way, in a column formatted as text: a spreadsheet may "
+            "have made it a date."
         ),
     )
     pairs = np.array([*(match.groups() for match in matches if match), (np.nan,) * 2], float)[codes]
@@ -126,7 +127,7 @@ def read_response(
             _check_counts(table, other, values, BINOMIAL)
             response = Response(BINOMIAL, events, events + values, name, f"{name} + {other}")
         else:
-            kind = family or SIZE_COLUMNS.get(other, BINOMIAL)
+            kind = family or SIZE_COLUMNS.get(other.lower(), BINOMIAL)
             response = Response(kind, events, values, name, other)
     elif given is not None:
         (name, events), (size_name, sizes) = _evaluate(table, code), _given(table, argument, given)
@@ -145,7 +146,7 @@ def _infer(
     table: Table, name: str, events: Array, family: Family | None, notes: list[Note]
 ) -> Response:
     """With neither argument, look for a column that is named like a size."""
-    found = [size for size in SIZE_COLUMNS if size in table.frame.columns and size != name]
+    found = [size for size in SIZE_COLUMNS if find_header(table.frame, size) and size != name.lower()]
     if len(found) == 1 and family in (None, SIZE_COLUMNS[found[0]]):
         return Response(SIZE_COLUMNS[found[0]], events, table.numbers(found[0]), name, found[0])
     if family is not POISSON:

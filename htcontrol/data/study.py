@@ -156,6 +156,10 @@ def _check_roles(rows: Rows, formula: Formula, terms: Terms, notes: list[Note]) 
             f"{rows.name(first)} has {rows.doses[first]:g} in {name!r}, below the historical "
             "controls' dose of 0. Give the doses themselves, and any transformation in the formula."
         )
+    grouped = rows.response.family is BINOMIAL and rows.sizes[current].max() > 1
+    if grouped and not terms.covariates and len(np.unique(doses)) < len(doses):
+        text = "Current rows that share a dose are pooled, and their animals count as independent."
+        notes.append(Note(text))
     table = rows.parts[0].table
     if current.all() and (bar or len(rows.parts) > 1):
         notes.append(Note(f"No row is historical{f' in {bar!r}' if bar else ''}, so nothing is borrowed."))

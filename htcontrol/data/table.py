@@ -1,6 +1,8 @@
 """Read-only access to a user's frame, with errors that name the column and the row."""
 
 import builtins
+import datetime
+import re
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,6 +15,11 @@ from htcontrol.errors import DataError, Note, caller
 from htcontrol.kernels.arrays import Array
 
 YES_NO = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+LOOSE_HEADERS = "loose_headers"  # in a frame's attrs: names match whatever their case or padding
+SPREADSHEET_DATE = (
+    "A spreadsheet has probably turned an incidence such as 1/20 into a date. Format the column "
+    "as text, and type it again."
+)
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -58,6 +65,20 @@ def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
     return codes, values
 
 
+def find_header(frame: pd.DataFrame, name: str) -> str | None:
+    """Return the column that a name means. In a file's frame, 'Dose' finds 'dose (ppm)' too."""
+    if name in frame.columns:
+        return name
+    if not frame.attrs.get(LOOSE_HEADERS) or name in ("C", "I", "Q"):
+        return None
+    for ignored in (r"[\s_.-]", r"[(\[].*[)\]]$|[\s_.-]"):
+        wanted = re.sub(r"[\s_.-]", "", name).lower()
+        found = [c for c in frame.columns if re.sub(ignored, "", str(c)).lower() == wanted]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
 def _spelled(value: Any) -> float | None:
     try:
         return float(value)
@@ -78,7 +99,7 @@ class Table:
 
     def has(self, name: str) -> bool:
         """Whether a name is a column, or an array of the caller's with an entry for each row."""
-        if name in self.frame.columns:
+        if find_header(self.frame, name) is not None:
             return True
         value = None if self.where else self.namespace.get(name)
         return isinstance(value, np.ndarray | pd.Series) and value.shape == (len(self),)
@@ -100,8 +121,8 @@ class Table:
         if name not in self.used:
             if not self.has(name):
                 raise self.unknown(name)
-            if name in self.frame.columns:
-                column = self.frame[name]
+            if (header := find_header(self.frame, name)) is not None:
+                column = self.frame[header]
             else:
                 column = self.aligned(name, self.namespace[name])
             if isinstance(column, pd.DataFrame):
@@ -152,6 +173,8 @@ class Table:
         codes, values = distinct(column)
         parsed = [(read or _spelled)(value) for value in values]
         bad = np.array([value is None for value in parsed] + [False])[codes]
+        if bad.any() and isinstance(values[codes[np.argmax(bad)]], datetime.date):
+            advice = SPREADSHEET_DATE
         self.refuse(
             bad, lambda i: f"has {str(values[codes[i]])!r} in {name!r}, which is not a number. {advice}"
         )

@@ -14,7 +14,7 @@ from htcontrol.data.table import Table, distinct
 from htcontrol.errors import DataError, Note
 from htcontrol.kernels.arrays import Array
 
-_DOSE_LIKE = re.compile("dos|conc", re.IGNORECASE)
+DOSE_LIKE = re.compile("dos|conc", re.IGNORECASE)
 
 
 def _describe(code: str) -> tuple[Any, dict[str, tuple[str, ...]]]:
@@ -61,7 +61,7 @@ class Terms:
         own = [name for name in reads[self.tested] if name in columns]
         if not own:
             raise DataError(f"The tested term {self.tested!r} uses no column of the data.")
-        dose = next(filter(_DOSE_LIKE.search, own), own[0])
+        dose = next(filter(DOSE_LIKE.search, own), own[0])
         self.scale = DoseScale.of(table, dose, scores, notes)
         self.covariates = [name for name in columns if name != dose]
         self.dosed = {label for label, names in reads.items() if dose in names}

@@ -94,9 +94,14 @@ class StudyModel(Stored):
             data = as_frame(data).loc[subset]
         given = formula, data, trials, exposure, history, current, term, scores, missing
         source = Source(*given, dispersion_by=dispersion_by, namespace=caller_namespace())
-        model = cls.__new__(cls)
-        model._setup(read_study(source, cls._family), labelled=True, **options)
+        model = cls._of_study(read_study(source, cls._family), labelled=True, **options)
         issue_warnings(model._notes)
+        return model
+
+    @classmethod
+    def _of_study(cls, study: Study, **options: Any) -> Any:
+        model = cls.__new__(cls)
+        model._setup(study, **options)
         return model
 
     def _setup(self, study: Study, *, labelled: bool, **options: Any) -> None:
@@ -157,6 +162,4 @@ class StudyModel(Stored):
 
     @classmethod
     def _restored(cls, state: dict[str, Any]) -> Any:
-        model = cls.__new__(cls)
-        model._setup(rebuild_study(Record.restored(state["rows"])), **state["options"])
-        return model
+        return cls._of_study(rebuild_study(Record.restored(state["rows"])), **state["options"])

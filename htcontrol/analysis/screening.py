@@ -1,0 +1,151 @@
+"""Test every endpoint of a long table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.stats.multitest import multipletests
+
+from htcontrol.data import arguments
+from htcontrol.data.endpoints import Endpoint, split_endpoints
+from htcontrol.data.rows import Source
+from htcontrol.data.study import read_study
+from htcontrol.data.table import caller_namespace
+from htcontrol.errors import DataError, Note, issue_warnings
+from htcontrol.kernels.families import BINOMIAL
+from htcontrol.models.parallel import run_tasks
+from htcontrol.models.settings import Settings
+from htcontrol.models.trend_test import TrendTest, run_trend_test
+
+RARE, RARE_LEVEL, COMMON_LEVEL = 0.01, 0.025, 0.005
+COLUMNS = (
+    *("incidences", "historical_studies", "historical_rate", "historical_min", "historical_max"),
+    *("symbol", "statistic", "pvalue", "pvalue_without_history", "pvalue_adjusted"),
+    *("pvalue_compatibility", "fda_level", "fda_significant", "note"),
+)
+
+
+def screen(
+    formula: str,
+    data: Any,
+    by: str | Sequence[str],
+    adjust: str | None = "holm",
+    n_jobs: int = 1,
+    *,
+    trials: str | float | None = None,
+    exposure: str | float | None = None,
+    history: Any = None,
+    current: Any = None,
+    term: str | None = None,
+    scores: Mapping[Any, float] | None = None,
+    method: str = "exchangeable",
+    missing: arguments.Missing = "drop",
+    time: str | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Run `trend_test` on every endpoint, each with its own history.
+
+    Every endpoint starts from the same seed, so its digits are those of a single test, whatever
+    the workers or the order. One that fails or has no history gets a note, and the rest go on.
+
+    Parameters
+    ----------
+    by : str or list of str
+        The columns that name an endpoint, in `data` and in `history`.
+    adjust : str or None
+        A method of statsmodels' `multipletests`.
+    n_jobs : int
+        The joblib workers. Under ``joblib.parallel_config(backend="dask")``, a Dask cluster's.
+    **options
+        The other arguments of `trend_test`.
+
+    Returns
+    -------
+    DataFrame
+        The `by` columns; `incidences` by dose; `historical_studies`, `historical_rate`,
+        `historical_min` and `historical_max`; `symbol`, `statistic`, `pvalue`,
+        `pvalue_without_history`, `pvalue_adjusted` and `pvalue_compatibility`; `fda_level` (0.025
+        if the background is 1% or less, else 0.005; proportions only), `fda_significant` (whether
+        `pvalue` is at most that) and `note`.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("simulated_bioassay")
+    >>> table = ht.screen("affected ~ dose | study", data, by=["sex", "organ", "tumor"])
+    >>> table.loc[table["pvalue"].idxmin(), ["organ", "incidences"]].tolist()
+    ['Kidney', '0/50, 0/50, 3/50, 6/50']
+    """
+    settings, by = Settings.read(**options), [by] if isinstance(by, str) else list(by)
+    if clash := set(by) & set(COLUMNS):
+        raise DataError(f"The result has its own column {clash.pop()!r}. Rename that of by=.")
+    _adjusted(np.full(1, 0.5), adjust)
+    given = formula, data, trials, exposure, history, current, term, scores, missing, time
+    notes = list[Note]()
+    endpoints = split_endpoints(Source(*given, namespace=caller_namespace()), by, notes)
+    tasks = [(endpoint, method, settings) for endpoint in endpoints]
+    rows = run_tasks(_row, tasks, arguments.workers(n_jobs), "Screening")
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    tested = table["pvalue"].notna()
+    if not tested.any():
+        raise DataError(f"No endpoint could be tested. {rows[0]['note'].removeprefix('Not tested. ')}")
+    table.loc[tested, "pvalue_adjusted"] = _adjusted(table.loc[tested, "pvalue"].to_numpy(), adjust)
+    table["fda_significant"] = table["pvalue"] <= table["fda_level"]
+    table = table.astype({"historical_studies": "Int64"})
+    if not tested.all():
+        notes.append(Note(f"{(~tested).sum()} of {len(table)} endpoints were not tested: see their notes.", UserWarning))
+    if warned := sum(row.get("warned", False) for row in rows):
+        notes.append(Note(f"There is a warning in the notes of {warned} of the {len(table)} endpoints."))
+    count = max(row.get("resamples", 0) for row in rows)
+    if adjust is not None and count and tested.sum() / (count + 1) > 0.05:
+        text = f"With {count:,} resamples and {tested.sum():,} endpoints, a lone effect cannot reach 0.05 after adjustment."
+        notes.append(Note(f"{text} Raise n_resamples.", UserWarning))
+    issue_warnings(notes)
+    table = pd.concat([pd.DataFrame([e.labels for e in endpoints], columns=by), table], axis=1)
+    table.attrs["notes"] = [note.text for note in notes]
+    return table
+
+
+def _adjusted(pvalues: np.ndarray, adjust: str | None) -> np.ndarray:
+    try:
+        with np.errstate(divide="ignore"):
+            return pvalues if adjust is None else multipletests(pvalues, method=adjust)[1]
+    except (ValueError, AttributeError, TypeError):
+        raise DataError(f"adjust={adjust!r} is not known. Try 'holm', 'bonferroni', 'fdr_bh' or None.") from None
+
+
+def endpoint_test(endpoint: Endpoint, method: str, settings: Settings) -> tuple[TrendTest, list[Note]]:
+    """Test one endpoint, without issuing its warnings."""
+    return run_trend_test(read_study(endpoint.source), method, settings)
+
+
+def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
+    try:
+        test, notes = endpoint_test(endpoint, method, settings)
+    except DataError as error:
+        return {"note": f"Not tested. {error}"}
+    study, remarks = test._study, [endpoint.note, *test.notes]
+    doses, events, sizes = study.dose_groups
+    past, past_sizes = study.history
+    row: dict[str, Any] = {
+        "incidences": ", ".join(f"{x:.0f}/{n:.10g}" for x, n in zip(events, sizes, strict=True)),
+        "historical_studies": len(past),
+        "symbol": test.symbol,
+        "statistic": test.statistic,
+        "pvalue": test.pvalue,
+        "pvalue_without_history": test.without_history.pvalue,
+        "pvalue_compatibility": np.nan if test.pvalue_compatibility is None else test.pvalue_compatibility,
+        "warned": any(note.warning for note in notes),
+        "resamples": test._outcome.tail.resamples,
+    }
+    background = events[0] / sizes[0]
+    if len(past):
+        background, rates = past.sum() / past_sizes.sum(), past / past_sizes
+        row |= {"historical_rate": background, "historical_min": rates.min(), "historical_max": rates.max()}
+    elif study.family is BINOMIAL:
+        group = "concurrent control" if doses[0] == 0 else "lowest dose"
+        remarks.append(f"With no history, FDA's level follows the {group}.")
+    if study.family is BINOMIAL:
+        row["fda_level"] = RARE_LEVEL if background <= RARE else COMMON_LEVEL
+    return row | {"note": " ".join(filter(None, remarks))}

@@ -1,0 +1,38 @@
+"""A dose-response curve with its likelihood-ratio band, for a picture of a score test."""
+
+import numpy as np
+
+from htcontrol.kernels.arrays import Array
+from htcontrol.kernels.families import Family
+from htcontrol.kernels.layout import Layout
+from htcontrol.kernels.likelihood import Likelihood
+from htcontrol.kernels.links import canonical_link
+from htcontrol.kernels.optimize import plain_fit
+from htcontrol.kernels.separation import open_directions
+
+
+def curve_with_band(
+    family: Family, doses: Array, sizes: Array, events: Array, grid: Array, drop: float
+) -> Array | None:
+    """Return the fitted rate, and its least and greatest value within `drop` of the maximum.
+
+    A Wald band would be absurdly wide where events are few. There is no curve under separation.
+    """
+    unit, link = np.abs(doses).max(), canonical_link(family)
+    layout = Layout.of(family, doses / unit, sizes, np.zeros(0))
+    if np.ptp(doses) == 0 or open_directions(layout, link, events).any():
+        return None
+    likelihood = Likelihood(layout, link, np.ones(len(sizes), bool), 0)
+    best = plain_fit(layout, link, events[None]).params
+    top, _, hessian = likelihood.total(events[None], best)
+    angles = np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    values, vectors = np.linalg.eigh(-hessian[0])
+    rays = np.column_stack([np.cos(angles), np.sin(angles)]) / np.sqrt(np.abs(values)) @ vectors.T
+    low, high = np.zeros((len(rays), 1)), np.full((len(rays), 1), 100 * (1 + drop))
+    for _ in range(30):
+        middle = (low + high) / 2
+        inside = likelihood.total(events[None], best + middle * rays)[0][:, None] > top - drop
+        low, high = np.where(inside, middle, low), np.where(inside, high, middle)
+    design = np.array([np.ones(len(grid)), grid / unit])
+    contour = (best + low * rays) @ design
+    return link.mean(np.array([best[0] @ design, contour.min(axis=0), contour.max(axis=0)]))[0]

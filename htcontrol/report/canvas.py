@@ -1,0 +1,46 @@
+"""What the plots share: colours, axes and safe labels."""
+
+from typing import Any
+
+from htcontrol.errors import DataError, require
+from htcontrol.kernels.families import BINOMIAL, Family
+
+# Okabe and Ito's palette, which stays distinct under every common form of colour blindness.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+GREY = "#666666"
+SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "black")
+MARKERS = "osD^vP"
+SIZE = (6.4, 4.0)
+
+
+def axes(ax: Any, height: float = SIZE[1]) -> Any:
+    """Return the axes to draw on, making a figure if none was given."""
+    if ax is None:
+        pyplot = require("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=(SIZE[0], height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(label: object) -> str:
+    """Keep a user's label from being read as math text, or from filling the figure."""
+    text = " ".join(str(label).split())
+    return (text if len(text) <= 50 else text[:47] + "...").replace("$", r"\$")
+
+
+def rate_axis(ax: Any, family: Family, response: str, unit: str = "unit of exposure") -> None:
+    """Label the vertical axis as a percentage, or as a count per unit."""
+    if family is BINOMIAL:
+        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+    ax.set_ylabel(plain(response) if family is BINOMIAL else f"{plain(response)} per {plain(unit)}")
+
+
+def legend(ax: Any) -> None:
+    """Put the legend above the axes, where it hides no data."""
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small", borderaxespad=0.2)
+
+
+def expect(result: Any, kinds: Any, source: str) -> None:
+    """Refuse a result of the wrong kind."""
+    if not isinstance(result, kinds):
+        raise DataError(f"This plot takes the result of {source}, not a {type(result).__name__}.")

@@ -1,0 +1,116 @@
+"""One self-contained HTML file for a test or a screen."""
+
+import base64
+import io
+from collections.abc import Callable
+from importlib import resources
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.analysis.screening import endpoint_test
+from htcontrol.data.endpoints import split_endpoints
+from htcontrol.data.study import read_study
+from htcontrol.errors import require
+from htcontrol.kernels.families import Family
+from htcontrol.models import wording
+from htcontrol.models.settings import Settings
+from htcontrol.models.trend_test import CONFLICT_LEVEL, TrendTest, run_trend_test
+from htcontrol.report import printing, prose, trend_plots
+from htcontrol.report.request import Request
+from htcontrol.version import __version__
+
+_MOST_DETAILS = 12
+
+
+def _image(plot: Callable[..., Any], result: Any) -> str:
+    """Draw without pyplot, so that no window opens and no backend is chosen."""
+    figure = require("matplotlib.figure", "report").Figure((4.8, 3.5), layout="constrained")
+    plot(result, figure.subplots())
+    stream = io.BytesIO()
+    with require("matplotlib", "report").rc_context({"svg.hashsalt": "htcontrol"}):
+        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _section(test: TrendTest, title: str, level: float) -> dict[str, Any]:
+    caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(test._study.layout.study.any())
+    figures = [(_image(trend_plots.dose_response, test), caption + ".")]
+    if test._method.borrows and test.variance > 0:
+        drift = test.sensitivity(alpha=level)
+        figures.append((_image(trend_plots.sensitivity, drift), f"Sensitivity to drift. {drift.notes[0]}"))
+    return {"title": title, "finding": prose.finding(test, level), "summary": test.summary(), "figures": figures}
+
+
+def _screen_rows(table: pd.DataFrame, names: list[str], family: Family) -> list[dict[str, Any]]:
+    rows = []
+    for name, row in zip(names, table.to_dict("records"), strict=True):
+        history = [row[f"historical_{part}"] for part in ("rate", "min", "max")]
+        numbers = ("pvalue", "pvalue_without_history", "pvalue_adjusted", "pvalue_compatibility")
+        rows.append(
+            {
+                "name": name,
+                "incidences": row["incidences"] if isinstance(row["incidences"], str) else "not tested",
+                "history": "none" if np.isnan(history[0]) else "{} ({}–{})".format(*(wording.rate(family, r) for r in history)),
+                "pvalues": [wording.probability(row[column]) for column in numbers],
+                "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
+                "level": wording.figure(row["fda_level"]),
+                "flagged": row["fda_significant"] or row["pvalue_adjusted"] <= prose.LEVEL,
+                "met": row["fda_significant"],
+            }
+        )
+    return rows
+
+
+def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any]:
+    settings, endpoints = Settings.read(**request.settings), split_endpoints(request.source, request.by, [])
+    table = table.sort_values("pvalue", kind="stable")
+    names = printing.endpoint_names(table, request.by)
+    flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= prose.LEVEL)
+    shown = list(table.index[flagged][:_MOST_DETAILS]) or [table.index[0]]
+    borrowing = table.index[table["symbol"].notna() & table["symbol"].ne("CA")]
+    typical = borrowing[0] if len(borrowing) else shown[0]
+    tests = {i: endpoint_test(endpoints[i], request.method, settings)[0] for i in {*shown, typical}}
+    levels = table["fda_level"].fillna(prose.LEVEL)
+    sections = [_section(tests[i], names[table.index.get_loc(i)], levels[i]) for i in shown]
+    notes = [wording.assumption(tests[typical].method), *table.attrs["notes"]]
+    if flagged.sum() > len(shown):
+        notes.append(f"Only the {len(shown)} smallest p-values have a section of their own.")
+    return {
+        "finding": prose.screen_finding(table, names, settings.alternative, adjust),
+        "endpoints": _screen_rows(table, names, tests[typical]._study.family),
+        "by": ", ".join(request.by),
+        "sections": sections,
+        "notes": notes + printing.grouped_notes(names, table["note"]),
+        "methods": prose.methods(tests[typical], adjust),
+        "dose_name": tests[typical]._study.rows.dose_name,
+    }
+
+
+def render(request: Request, result: TrendTest | pd.DataFrame, adjust: str) -> str:
+    """Return the report of a test, a comparison of tests, or a screen."""
+    jinja = require("jinja2", "report")
+    if request.by:
+        content = _screen(request, result, adjust)
+    else:
+        content = {}
+        if not isinstance(result, TrendTest):
+            content["comparison"] = printing.comparison(result)
+            settings = Settings.read(**request.settings)
+            result = run_trend_test(read_study(request.source), request.method, settings)[0]
+        section = _section(result, "Result", prose.LEVEL)
+        content |= {"finding": section.pop("finding"), "sections": [section], "methods": prose.methods(result, None)}
+    settings = request.settings | {k: v for k, v in request.reading.items() if k != "history"}
+    given = {name: value for name, value in settings.items() if value is not None and name not in ("rng", "k", "continuity")}
+    if request.reading["time"]:
+        given |= {name: settings[name] for name in ("k", "continuity")}
+    template = (resources.files("htcontrol.report") / "report.html.jinja").read_text("utf-8")
+    environment = jinja.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(template).render(
+        content,
+        request=request,
+        references=prose.references(content["methods"]),
+        options=", ".join(f"{name} = {value}" for name, value in {"method": request.method, **given}.items()),
+        version=__version__,
+    )

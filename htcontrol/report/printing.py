@@ -1,0 +1,94 @@
+"""Results as text and as JSON."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.models import wording
+from htcontrol.models.summary import Block, Summary
+from htcontrol.models.trend_test import FIELDS, TrendTest
+
+JSON_VERSION = 1
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity and no NaN. A result's notes say why a number is missing."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+
+
+def _fields(test: TrendTest) -> dict[str, Any]:
+    names = (*FIELDS, "pvalue_error", "pvalue_compatibility", "scale", "notes")
+    return {name: _plain(getattr(test, name)) for name in names}
+
+
+def as_json(result: TrendTest | pd.DataFrame) -> str:
+    """Return one object for a test, or a list of them for a table's rows."""
+    version = {"format_version": JSON_VERSION}
+    if isinstance(result, TrendTest):
+        content: Any = version | _fields(result) | {"without_history": _fields(result.without_history)}
+    else:
+        shared = {"notes": result.attrs["notes"]}
+        content = [version | {k: _plain(v) for k, v in row.items()} | shared for row in result.to_dict("records")]
+    return json.dumps(content, indent=2, allow_nan=False, default=str)
+
+
+def grouped_notes(labels: list[str], notes: pd.Series) -> list[str]:
+    """Give each sentence once, after the rows that it concerns."""
+    rows: dict[str, list[str]] = {}
+    for label, note in zip(labels, notes, strict=True):
+        if note:
+            rows.setdefault(note, []).append(label)
+    return [f"{'; '.join(names)}: {note}" for note, names in rows.items()]
+
+
+def comparison(table: pd.DataFrame) -> Summary:
+    """Lay out the frame of `compare_tests`."""
+    rows = [
+        [
+            row.symbol,
+            *map(wording.figure, (row.mean, row.dispersion, row.score)),
+            wording.figure(row.variance),
+            wording.fixed(row.statistic, 3),
+            *map(wording.probability, (row.pvalue, row.pvalue_asymptotic)),
+        ]
+        for row in table.itertuples()
+    ]
+    header = ["", "mean", "dispersion", "T", "V", "z", "p-value", "asymptotic p"]
+    names = table.groupby("method", sort=False)["symbol"].agg(", ".join)
+    key = "; ".join(f"{name}: {symbols}" for name, symbols in names.items())
+    notes = [*table.attrs["notes"], *grouped_notes(list(table["symbol"]), table["note"]), f"Methods. {key}."]
+    return Summary("Comparison of Trend Tests", [Block(header, rows)], notes)
+
+
+def endpoint_names(table: pd.DataFrame, by: list[str]) -> list[str]:
+    """Join each row's labels."""
+    return [", ".join(map(str, labels)) for labels in table[by].itertuples(index=False)]
+
+
+def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
+    table = table.sort_values("pvalue", kind="stable")
+    names, numbers = endpoint_names(table, by), ["pvalue", "pvalue_without_history", "pvalue_adjusted"]
+    rows = [
+        [
+            name,
+            row["incidences"] if isinstance(row["incidences"], str) else "not tested",
+            wording.figure(row["historical_rate"], 3),
+            *(wording.probability(row[column]) for column in numbers),
+            "yes" * row["fda_significant"],
+        ]
+        for name, row in zip(names, table.to_dict("records"), strict=True)
+    ]
+    header = [", ".join(by), "incidences", "history", "p-value", "no history", "adjusted", "FDA rule"]
+    notes = [*table.attrs["notes"], *grouped_notes(names, table["note"])]
+    return Summary("Screen of Endpoints", [Block(header, rows)], notes)
+
+
+def as_text(result: TrendTest | pd.DataFrame, by: list[str]) -> str:
+    """Return a test's summary, a comparison of tests, or a screen."""
+    if isinstance(result, TrendTest):
+        return str(result.summary())
+    return str(_screening(result, by) if by else comparison(result))

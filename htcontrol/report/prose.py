@@ -1,0 +1,110 @@
+"""The report's sentences: findings, methods and references."""
+
+import pandas as pd
+
+from htcontrol.analysis.screening import COMMON_LEVEL, RARE_LEVEL
+from htcontrol.kernels.families import BINOMIAL
+from htcontrol.models import trend_notes, wording
+from htcontrol.models.trend_test import CONFLICT_LEVEL, TrendTest
+
+LEVEL = 0.05
+_REFERENCES = {
+    "Armitage (1955)": "Armitage P (1955). Tests for linear trends in proportions and frequencies. Biometrics 11, 375–386.",
+    "Bailer and Portier (1988)": "Bailer AJ, Portier CJ (1988). Biometrics 44, 417–431.",
+    "Bieler and Williams (1993)": "Bieler GS, Williams RL (1993). Biometrics 49, 793–801.",
+    "Cochran (1954)": "Cochran WG (1954). Some methods for strengthening the common χ² tests. Biometrics 10, 417–451.",
+    "Kikuchi and Yanagawa (1988)": "Kikuchi Y, Yanagawa T (1988). Incorporating historical information in testing for a trend in Poisson means. Annals of the Institute of Statistical Mathematics 40, 367–379.",
+    "Krewski et al. (1995)": "Krewski D, Smythe RT, Dewanji A, Szyszkowicz M (1995). Bootstrapping an empirical Bayes estimator of the distribution of historical controls in carcinogen bioassay. Journal of Statistical Planning and Inference 43, 215–228.",
+    "Leroux et al.": "Leroux BG, Fung KY, Krewski D, Prentice RL. The use of historical control data in testing for trend in counts.",
+    "Prentice et al. (1992)": "Prentice RL, Smythe RT, Krewski D, Mason M (1992). On the use of historical control data to estimate dose response trends in quantal bioassay. Biometrics 48, 459–478.",
+    "Tarone (1982)": "Tarone RE (1982). The use of historical control information in testing for a trend in proportions, and in Poisson means. Biometrics 38, 215–220 and 457–462.",
+}
+
+
+def _p(test: TrendTest) -> str:
+    text = wording.pvalue(test._outcome.tail)
+    return "p " + text.replace("<=", "≤ ").replace("<", "< ") if text[0] == "<" else f"p = {text}"
+
+
+def _trend(alternative: str) -> str:
+    return {"increasing": "an increasing", "decreasing": "a decreasing"}.get(alternative, "a") + " trend"
+
+
+def finding(test: TrendTest, level: float = LEVEL) -> str:
+    """State one test's result."""
+    alone, study, significant = test.without_history, test._study, test.pvalue <= level
+    side = test.alternative
+    if significant and side == "two-sided":
+        side = "increasing" if test.statistic > 0 else "decreasing"
+    sides = "two-sided" if test.alternative == "two-sided" else "one-sided"
+    text = (
+        f"here is {'' if significant else 'no '}significant evidence of {_trend(side)} with "
+        f"{study.rows.dose_name} at the {level:g} level ({sides} {_p(test)})."
+    )
+    if alone is test:
+        return f"T{text} No historical controls were used."
+    studies = len(study.history[0])
+    text = f"With {wording.counted(studies, 'historical control group')}, t{text}"
+    if alone.variance <= 0:
+        text += " The study alone allows no test."
+    elif (alone.pvalue <= level) == significant:
+        text += f" The study alone leads to the same conclusion ({_p(alone)})."
+    else:
+        text += f" The study alone does not agree ({_p(alone)}), so the conclusion rests on history."
+    if test.pvalue_compatibility is not None and test.pvalue_compatibility < CONFLICT_LEVEL:
+        text += " The concurrent control conflicts with history, so prefer the study alone."
+    return text
+
+
+def screen_finding(table: pd.DataFrame, names: list[str], alternative: str, adjust: str) -> str:
+    """State a screen's result."""
+    tested, fda = int(table["pvalue"].notna().sum()), table["fda_level"].notna().any()
+    adjusted = table["pvalue_adjusted"] <= LEVEL
+    found = [name for name, hit in zip(names, table["fda_significant"] if fda else adjusted, strict=True) if hit]
+    rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, adjusted ({adjust})"
+    count = {0: "none shows", 1: "one shows"}.get(len(found), f"{len(found)} show")
+    text = f"Of {wording.counted(tested, 'endpoint')} tested, {count} {_trend(alternative)} that is significant {rule}"
+    text += (f": {'; '.join(found[:10])}{'; and others' * (len(found) > 10)}." if found else ".")
+    if fda and adjust.lower() != "none":
+        text += f" After adjustment for all endpoints ({adjust}), {adjusted.sum() or 'none'} {'are' if adjusted.sum() > 1 else 'is'} significant at {LEVEL:g}."
+    if tested < len(table):
+        text += f" {wording.counted(len(table) - tested, 'endpoint')} could not be tested."
+    return text
+
+
+def methods(test: TrendTest, adjust: str | None) -> str:
+    """Describe the analysis. `adjust` is given for a screen."""
+    method, settings, alone = test._method, test._settings, test.without_history
+    if test._sample.animals is not None:
+        plain = f"the poly-{settings.k:g} test of Bailer and Portier (1988), with the variance of Bieler and Williams (1993)"
+    else:
+        plain = "the test of Cochran (1954) and Armitage (1955)"
+    parts = [f"Trend was tested with {plain}."]
+    if method.borrows:
+        parts = [f"Trend was tested with the {method.name} score test ({method.symbol}) of {method.paper}, which borrows strength from historical controls."]
+    if settings.calibrate:
+        parts.append(trend_notes.how_found(test._outcome.tail, settings.seed).removesuffix(" None was as extreme, so it is a bound."))
+    else:
+        parts.append("The p-values are asymptotic, and can be too small when events are few.")
+    if method.borrows:
+        exact = ", with its exact conditional p-value" * (alone._outcome.tail.kind == "exact")
+        parts.append(f"The analysis without history is {plain}{exact}.")
+        parts.append(
+            "The concurrent control was compared with the distribution fitted to history, and a "
+            f"two-sided p-value below {CONFLICT_LEVEL:g} counts as a conflict"
+            + (", in which case history was dropped." if settings.on_conflict == "drop" else ".")
+        )
+    if adjust is not None:
+        if adjust.lower() != "none":
+            parts.append(f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”).")
+        if test._study.family is BINOMIAL:
+            parts.append(
+                f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "
+                f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted p-value."
+            )
+    return " ".join(parts)
+
+
+def references(text: str) -> list[str]:
+    """List the papers that a text cites."""
+    return [entry for citation, entry in _REFERENCES.items() if citation in text]

@@ -1,0 +1,180 @@
+"""Plots of a study beside its history."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from htcontrol.analysis.limits import PredictionLimits
+from htcontrol.data import arguments
+from htcontrol.data.study import Study
+from htcontrol.kernels.arrays import Array
+from htcontrol.kernels.families import FAMILIES
+from htcontrol.kernels.band import curve_with_band
+from htcontrol.kernels.tails import critical_value
+from htcontrol.models.likelihood_results import LikelihoodResults
+from htcontrol.models.results import FitResults
+from htcontrol.models.sensitivity import Sensitivity
+from htcontrol.models.trend_test import TrendTest
+from htcontrol.report import canvas
+from htcontrol.report.canvas import BLUE, GREY, VERMILION
+
+
+def _scores(study: Study, doses: Array) -> Array:
+    """Return the design matrix at some doses, with the first current row's covariates."""
+    first = [int(np.argmax(study.rows.study == 0))] * len(doses)
+    covariates = {n: c.iloc[first].reset_index(drop=True) for n, c in study.rows.covariates.items()}
+    return study.terms.design(doses, covariates)
+
+
+def _test_curve(test: TrendTest, study: Study, grid: Array, alpha: float) -> Array | None:
+    """Fit the dose groups, with history as one more control group of the size that it is worth."""
+    doses, events, sizes = study.dose_groups
+    if test.borrowed > 0:
+        worth = min(test.borrowed, 1e9)
+        doses, sizes = np.append(doses, 0), np.append(sizes, worth)
+        events = np.append(events, worth * test.mean)
+    scores, at = (_scores(study, values)[:, study.layout.tested] for values in (doses, grid))
+    drop = test.scale * critical_value(alpha, test._sample.df) ** 2 / 2
+    return curve_with_band(study.family, scores, sizes, events, at, drop)
+
+
+def _fit_curve(fit: FitResults, study: Study, grid: Array, alpha: float) -> Array | None:
+    which = "current" if isinstance(fit, LikelihoodResults) else "mean"
+    found = fit.get_prediction(_scores(study, grid), which, transform=False)
+    return np.vstack([found.predicted_mean, found.conf_int(alpha).T]) if fit.converged else None
+
+
+def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float = 0.05) -> Any:
+    """Plot the dose groups and the fitted curve with its band, beside the historical groups.
+
+    Parameters
+    ----------
+    result : TrendTest or fitted model
+        For a test, the curve fits the dose groups, pooled over covariates, with history as one
+        more control group of size `borrowed`. For a model, it is the prediction at the covariates
+        of the current study's first row. There is none where an estimate is infinite.
+    ax : Axes, optional
+    alpha : float
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> test = ht.trend_test("tumors ~ dose | historical", ht.datasets.load("pivalolactone"))
+    >>> figure = ht.plots.dose_response(test)
+    """
+    canvas.expect(result, TrendTest | FitResults, "trend_test or a model's fit")
+    alpha, ax = arguments.number("alpha", alpha, 0, 1), canvas.axes(ax)
+    holder = result if isinstance(result, TrendTest) else result.model
+    study = replace(holder._study, layout=holder._sample.layout)
+    doses, events, sizes = study.dose_groups
+    grid = np.linspace(0 if study.layout.study.any() else doses[0], doses[-1], 101)
+    if isinstance(result, TrendTest):
+        curve = _test_curve(result, study, grid, alpha)
+    else:
+        curve = _fit_curve(result, study, grid, alpha)
+    ax.plot(doses, events / sizes, "o", color=BLUE, ms=7, mec="white", zorder=3, label="this study")
+    if curve is not None:
+        ax.fill_between(grid, curve[1], curve[2], color=BLUE, alpha=0.15, lw=0)
+        ax.plot(grid, curve[0], color=BLUE, label=f"fit, with {100 * (1 - alpha):g}% band")
+    ticks, labels = list(doses), [canvas.plain(study.terms.scale.label(dose)) for dose in doses]
+    if study.layout.study.any():
+        past, past_sizes = study.history
+        _swarm(ax, past / past_sizes, -0.16 * doses[-1], 0.16 * doses[-1])
+        ax.plot(np.array([-0.25, -0.07]) * doses[-1], [past.sum() / past_sizes.sum()] * 2, color=VERMILION, label="historical mean")
+        ticks, labels = [-0.16 * doses[-1], *ticks], ["history", *labels]
+    # Label only the doses that have room.
+    shown = [0]
+    for i in range(1, len(ticks)):
+        shown += [i] * bool(ticks[i] - ticks[shown[-1]] > 0.014 * np.ptp(ticks) * (1 + len(labels[i]) / 2 + len(labels[shown[-1]]) / 2))
+    ax.set_xticks([ticks[i] for i in shown], [labels[i] for i in shown])
+    ax.set_xlabel(canvas.plain(study.rows.dose_name))
+    canvas.rate_axis(ax, study.family, study.rows.response, study.unit.removesuffix("s"))
+    canvas.legend(ax)
+    return ax.figure
+
+
+def _swarm(ax: Any, rates: Array, centre: float, width: float) -> None:
+    """Set equal or nearly equal rates side by side."""
+    rates = np.sort(rates)
+    _, firsts, level, counts = np.unique(np.rint(25 * rates / (rates.max() or 1)), True, True, True)
+    offsets = (np.arange(len(rates)) - firsts[level] - (counts[level] - 1) / 2) / max(counts.max(), 6)
+    ax.plot(centre + width * offsets, rates, "o", ms=4, mfc="none", color=GREY, label="historical groups")
+
+
+def control_chart(limits: PredictionLimits, ax: Any = None) -> Any:
+    """Plot the historical groups in order, with the prediction limits and the concurrent control.
+
+    Parameters
+    ----------
+    limits : PredictionLimits
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("coal_tar")
+    >>> limits = ht.prediction_limits("revertants ~ dose | historical", data)
+    >>> figure = ht.plots.control_chart(limits)
+    """
+    canvas.expect(limits, PredictionLimits, "prediction_limits")
+    ax, rates = canvas.axes(ax), (limits.groups["events"] / limits.groups["size"]).to_numpy()
+    ax.plot(np.arange(len(rates)) + 1, rates, "o", color=GREY, mfc="none", label="historical groups")
+    if limits.control is not None:
+        place = len(rates) + 1
+        ax.plot(place, limits.control[0] / limits.control[1], "D", color=BLUE, ms=7, label="concurrent control")
+    ax.axhline(limits.mean, color=VERMILION, label="historical mean")
+    label = f"{100 * (1 - limits.alpha):g}% limits for a group of {limits.size:g}"
+    ax.axhline(limits.upper / limits.size, color=VERMILION, ls="--", label=label)
+    ax.axhline(limits.lower / limits.size, color=VERMILION, ls="--")
+    ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel("control group, in the order of the data")
+    canvas.rate_axis(ax, FAMILIES[limits.family], limits.response)
+    canvas.legend(ax)
+    return ax.figure
+
+
+def sensitivity(result: Sensitivity, ax: Any = None) -> Any:
+    """Plot the p-value against the drift of the background.
+
+    Parameters
+    ----------
+    result : Sensitivity
+    ax : Axes, optional
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> test = ht.trend_test("tumors ~ dose | historical", data, calibrate=False)
+    >>> figure = ht.plots.sensitivity(test.sensitivity())
+    """
+    canvas.expect(result, Sensitivity, "a test's sensitivity")
+    ax, table = canvas.axes(ax), result.table.sort_values("ratio")
+    ax.loglog(table["ratio"], table["pvalue"].clip(lower=1e-300), "o-", color=BLUE, label="p-value")
+    ax.axhline(result.alpha, color=GREY, ls="--", label=f"level {result.alpha:g}")
+    if result.tipping_point is not None:
+        label = f"tipping point, {result.tipping_point:.3g}"
+        ax.plot(result.tipping_point, result.alpha, "D", color=VERMILION, ms=7, label=label)
+    low, high = np.log2(ax.get_xlim())
+    ax.set_xticks(2.0 ** np.arange(np.ceil(low), high, 1 + (high - low) // 9))
+    ax.set_xticks([], minor=True)
+    ax.tick_params(axis="y", which="minor", labelleft=False)
+    ax.set_ylim(top=1.2)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda value, _: f"{value:.3g}")
+    ax.set(xlabel="today's background over history's", ylabel="p-value")
+    canvas.legend(ax)
+    return ax.figure
