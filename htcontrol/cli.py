@@ -62,7 +62,11 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    look = {"formatter_class": argparse.RawDescriptionHelpFormatter, "epilog": _EPILOG, "allow_abbrev": False}
+    look = {
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "epilog": _EPILOG,
+        "allow_abbrev": False,
+    }
     description = "Test for a dose-response trend, borrowing strength from historical controls."
     parser = _Parser("htcontrol", description=description, **look)  # type: ignore[arg-type]
     parser.add_argument("--version", action="version", version=f"htcontrol {__version__}")
@@ -71,7 +75,9 @@ def _parser() -> argparse.ArgumentParser:
         usage = f"htcontrol {name} SOURCE [options]" + " -o FILE" * (name == "report")
         command = commands.add_parser(name, help=purpose, usage=usage, **look)  # type: ignore[arg-type]
         _add_shared(command)
-    command.add_argument("-o", "--output", metavar="FILE", required=True, help=".html, .csv or .xlsx")
+    command.add_argument(
+        "-o", "--output", metavar="FILE", required=True, help=".html, .csv or .xlsx"
+    )
     return parser
 
 

@@ -30,5 +30,7 @@ def check_published(title, ours, published, n_ours, n_published):
     error = (middle * (1 - middle) * (1 / n_ours + 1 / n_published)) ** 0.5
     gaps = (abs(ours - published) / error).dropna()
     within = int((gaps <= 3).sum())
-    claim = f"{title}: {within} of {len(gaps)} cells within 3 standard errors (worst {gaps.max():.1f})"
+    claim = (
+        f"{title}: {within} of {len(gaps)} cells within 3 standard errors (worst {gaps.max():.1f})"
+    )
     check(claim, within >= 0.95 * len(gaps))

@@ -61,7 +61,9 @@ def mantel_haenszel(
     arms = (np.bincount(rows.cell, minlength=2 * len(rows.strata)) > 0).reshape(-1, 2).sum(axis=1)
     paired = arms == 2
     if not paired.any():
-        raise DataError("No stratum has both arms, so there is nothing to compare. Use coarser strata.")
+        raise DataError(
+            "No stratum has both arms, so there is nothing to compare. Use coarser strata."
+        )
     cell, events, sizes = rows.cell, rows.events, rows.sizes
     if not paired.all():
         keep = paired[cell // 2]
@@ -81,7 +83,10 @@ def mantel_haenszel(
     ):
         if count:
             verbs = ("has", "adds") if count == 1 else ("have", "add")
-            notes.append(f"{wording.counted(count, 'stratum', 'strata')} {verbs[0]} {what}, and {verbs[1]} nothing.")
+            notes.append(
+                f"{wording.counted(count, 'stratum', 'strata')} {verbs[0]} {what}, and {verbs[1]} "
+                "nothing."
+            )
     if single:
         notes.append("Each arm of a stratum has one row, so the headline is T_L.")
     totals = {"treated_successes": strata.x[0], "treated_trials": strata.n}
@@ -117,24 +122,34 @@ def _tests(
     table = pd.DataFrame({"chi2": pd.Series(chi2, dtype=float), "pvalue": 1.0, "note": ""})
     informative = int(strata.informative.sum())
     if not informative:
-        return table.assign(chi2=0.0, note="No stratum is informative, so p = 1 and there is no odds ratio.")
+        return table.assign(
+            chi2=0.0, note="No stratum is informative, so p = 1 and there is no odds ratio."
+        )
 
     undefined = {}
     if single:
         needing = ["DD", "U", "ANOVA", *["P"] * (totals is not None)]
-        undefined = dict.fromkeys(needing, "This needs a row for each of several clusters in an arm.")
+        undefined = dict.fromkeys(
+            needing, "This needs a row for each of several clusters in an arm."
+        )
         table.loc["P", "note"] = "With one row for each arm, this equals T_L."
     else:
         if dominated := int((strata.informative[0] & strata.dominated).sum()):
             where = wording.counted(dominated, "stratum", "strata")
-            undefined["U"] = f"In {where}, one cluster holds half of its arm or more, so V_U is undefined."
+            undefined["U"] = (
+                f"In {where}, one cluster holds half of its arm or more, so V_U is undefined."
+            )
         elif np.isnan(chi2["U"]):
             undefined["U"] = "The clusters do not vary within their arms, so V_U is zero."
         if not df:
-            undefined["ANOVA"] = "The clusters do not vary within their arms, so there is no error term."
+            undefined["ANOVA"] = (
+                "The clusters do not vary within their arms, so there is no error term."
+            )
     if informative < _FEW_STRATA:
         few = wording.counted(informative, "stratum", "strata")
-        table.loc["L", "note"] = f"With {few}, this cannot exceed {informative} and has little power."
+        table.loc["L", "note"] = (
+            f"With {few}, this cannot exceed {informative} and has little power."
+        )
     table["pvalue"] = special.chdtrc(1, table["chi2"].to_numpy())
     table.loc["ANOVA", "pvalue"] = special.fdtrc(1, max(df, 1), ratio)
     for name, why in undefined.items():

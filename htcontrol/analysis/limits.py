@@ -81,7 +81,9 @@ class PredictionLimits(Result):
         ]
         if self.control is not None:
             right.append(("Concurrent control", "{:,.10g} / {:,.10g}".format(*self.control)))
-        return Summary("Prediction Limits for a New Control Group", [facts(left, right)], self.notes)
+        return Summary(
+            "Prediction Limits for a New Control Group", [facts(left, right)], self.notes
+        )
 
 
 def prediction_limits(

@@ -70,8 +70,14 @@ def litter_trend_test(
     >>> test.symbol, test.df, test.pvalue < 0.01
     ('GS2', 2, True)
     """
-    method, side = arguments.choice("method", method, LITTER_METHODS), arguments.direction(alternative)
-    degree, plan = arguments.whole("degree", degree), arguments.resampling(calibrate, n_resamples, rng)
+    method, side = (
+        arguments.choice("method", method, LITTER_METHODS),
+        arguments.direction(alternative),
+    )
+    degree, plan = (
+        arguments.whole("degree", degree),
+        arguments.resampling(calibrate, n_resamples, rng),
+    )
     if degree > 1 and side != "two-sided":
         raise DataError(f"A trend of degree={degree} has no direction. Leave out alternative=.")
     rows = read_litters(formula, data, trials, cluster, scores, missing, caller_namespace())
@@ -81,7 +87,9 @@ def litter_trend_test(
             f"Use a degree of at most {len(rows.doses) - 1}."
         )
     litters = Litters(rows.doses, rows.counts)
-    z, informative = (row[0] for row in litters.components(rows.events[None], rows.sizes[None], degree, method))
+    z, informative = (
+        row[0] for row in litters.components(rows.events[None], rows.sizes[None], degree, method)
+    )
     chi2, df = float(z @ z), int(informative.sum()) or degree
     asymptotic = _asymptotic(z, informative, side)
     tails = [Tail(p, "asymptotic") for p in asymptotic]
@@ -93,7 +101,9 @@ def litter_trend_test(
             return _statistics(litters.components(*dealt, degree, method)[0])
 
         observed = [float(column[0]) for column in _statistics(z[None])]
-        tails = plan.tails(draw, observed, side, len(rows.events) + degree * len(rows.doses), "permutation")
+        tails = plan.tails(
+            draw, observed, side, len(rows.events) + degree * len(rows.doses), "permutation"
+        )
         notes.append(Note(trend_notes.how_found(tails[-1], plan.seed)))
     issue_warnings(notes)
 
@@ -153,10 +163,18 @@ def _notes(litters: Litters, rows: LitterRows, method: str, informative: Array) 
     if informative.any() and not own.all():
         lacking = arguments.listing(np.array(rows.labels)[~own])
         rule = "the other groups' mean, weighted by litters less one" if own.any() else "1"
-        notes.append(Note(f"With one litter, or one rate in all, {lacking} has no design effect of its own, and takes {rule}."))
+        notes.append(
+            Note(
+                f"With one litter, or one rate in all, {lacking} has no design effect of its own, "
+                f"and takes {rule}."
+            )
+        )
     if method != "binomial":
         if rows.counts.max() == 1:
-            text = "Each dose has one row, but this test needs a row for each litter to have any power."
+            text = (
+                "Each dose has one row, but this test needs a row for each litter to have any "
+                "power."
+            )
             notes.append(Note(text, UserWarning))
         return notes
     chi2, df = litters.pearson(rows.events, rows.sizes)

@@ -12,7 +12,13 @@ from htcontrol.errors import DataError
 
 
 def _signal(
-    p_treated: Any, p_control: Any, n: Any, cluster_size: Any, rho: Any, ratio: Any, conservative: bool
+    p_treated: Any,
+    p_control: Any,
+    n: Any,
+    cluster_size: Any,
+    rho: Any,
+    ratio: Any,
+    conservative: bool,
 ) -> float:
     """Return the expected z."""
     given = [
@@ -118,9 +124,21 @@ def cluster_sample_size(
     if power <= alpha:
         raise DataError(f"power={power:g} must be above alpha={alpha:g}.")
     weights = arguments.vector("shares", shares, 0)
-    strata = max(np.size(value) for value in (p_treated, p_control, cluster_size, rho, ratio, weights))
+    strata = max(
+        np.size(value) for value in (p_treated, p_control, cluster_size, rho, ratio, weights)
+    )
     one = weights / weights.mean() / strata
-    signal = _signal(p_treated, p_control, one, cluster_size, rho, ratio, arguments.flag("conservative", conservative))
+    signal = _signal(
+        p_treated,
+        p_control,
+        one,
+        cluster_size,
+        rho,
+        ratio,
+        arguments.flag("conservative", conservative),
+    )
     if abs(signal) < 1e-12:
-        raise DataError(f"power={power:g} cannot be reached: p_treated and p_control do not differ.")
+        raise DataError(
+            f"power={power:g} cannot be reached: p_treated and p_control do not differ."
+        )
     return math.ceil(((critical + special.ndtri(power)) / signal) ** 2 - 1e-9)

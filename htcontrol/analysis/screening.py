@@ -89,17 +89,29 @@ def screen(
     table = pd.DataFrame(rows, columns=COLUMNS)
     tested = table["pvalue"].notna()
     if not tested.any():
-        raise DataError(f"No endpoint could be tested. {rows[0]['note'].removeprefix('Not tested. ')}")
+        raise DataError(
+            f"No endpoint could be tested. {rows[0]['note'].removeprefix('Not tested. ')}"
+        )
     table.loc[tested, "pvalue_adjusted"] = _adjusted(table.loc[tested, "pvalue"].to_numpy(), adjust)
     table["fda_significant"] = table["pvalue"] <= table["fda_level"]
     table = table.astype({"historical_studies": "Int64"})
     if not tested.all():
-        notes.append(Note(f"{(~tested).sum()} of {len(table)} endpoints were not tested: see their notes.", UserWarning))
+        notes.append(
+            Note(
+                f"{(~tested).sum()} of {len(table)} endpoints were not tested: see their notes.",
+                UserWarning,
+            )
+        )
     if warned := sum(row.get("warned", False) for row in rows):
-        notes.append(Note(f"There is a warning in the notes of {warned} of the {len(table)} endpoints."))
+        notes.append(
+            Note(f"There is a warning in the notes of {warned} of the {len(table)} endpoints.")
+        )
     count = max(row.get("resamples", 0) for row in rows)
     if adjust is not None and count and tested.sum() / (count + 1) > 0.05:
-        text = f"With {count:,} resamples and {tested.sum():,} endpoints, a lone effect cannot reach 0.05 after adjustment."
+        text = (
+            f"With {count:,} resamples and {tested.sum():,} endpoints, a lone effect cannot reach "
+            "0.05 after adjustment."
+        )
         notes.append(Note(f"{text} Raise n_resamples.", UserWarning))
     issue_warnings(notes)
     table = pd.concat([pd.DataFrame([e.labels for e in endpoints], columns=by), table], axis=1)
@@ -112,10 +124,14 @@ def _adjusted(pvalues: np.ndarray, adjust: str | None) -> np.ndarray:
         with np.errstate(divide="ignore"):
             return pvalues if adjust is None else multipletests(pvalues, method=adjust)[1]
     except (ValueError, AttributeError, TypeError):
-        raise DataError(f"adjust={adjust!r} is not known. Try 'holm', 'bonferroni', 'fdr_bh' or None.") from None
+        raise DataError(
+            f"adjust={adjust!r} is not known. Try 'holm', 'bonferroni', 'fdr_bh' or None."
+        ) from None
 
 
-def endpoint_test(endpoint: Endpoint, method: str, settings: Settings) -> tuple[TrendTest, list[Note]]:
+def endpoint_test(
+    endpoint: Endpoint, method: str, settings: Settings
+) -> tuple[TrendTest, list[Note]]:
     """Test one endpoint, without issuing its warnings."""
     return run_trend_test(read_study(endpoint.source), method, settings)
 
@@ -135,14 +151,20 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
         "statistic": test.statistic,
         "pvalue": test.pvalue,
         "pvalue_without_history": test.without_history.pvalue,
-        "pvalue_compatibility": np.nan if test.pvalue_compatibility is None else test.pvalue_compatibility,
+        "pvalue_compatibility": np.nan
+        if test.pvalue_compatibility is None
+        else test.pvalue_compatibility,
         "warned": any(note.warning for note in notes),
         "resamples": test._outcome.tail.resamples,
     }
     background = events[0] / sizes[0]
     if len(past):
         background, rates = past.sum() / past_sizes.sum(), past / past_sizes
-        row |= {"historical_rate": background, "historical_min": rates.min(), "historical_max": rates.max()}
+        row |= {
+            "historical_rate": background,
+            "historical_min": rates.min(),
+            "historical_max": rates.max(),
+        }
     elif study.family is BINOMIAL:
         group = "concurrent control" if doses[0] == 0 else "lowest dose"
         remarks.append(f"With no history, FDA's level follows the {group}.")

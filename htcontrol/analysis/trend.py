@@ -185,7 +185,9 @@ def _compare(
         methods = [applicability.named_method(study.family, name, scaled) for name in wanted]
     dropped = bool(conflicts) and settings.on_conflict == "drop"
     used = {
-        method: method if applicability.has_source(sample, method) and not dropped else COCHRAN_ARMITAGE
+        method: method
+        if applicability.has_source(sample, method) and not dropped
+        else COCHRAN_ARMITAGE
         for method in methods
     }
     refusals = {method: applicability.refusal(sample, used[method]) for method in methods}

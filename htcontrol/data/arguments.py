@@ -75,7 +75,10 @@ def number(
             return real
     wanted = "a finite number"
     if math.isfinite(high):
-        wanted = f"a number {'from' if closed else 'between'} {low:g} {'to' if closed else 'and'} {high:g}"
+        wanted = (
+            f"a number {'from' if closed else 'between'} {low:g} {'to' if closed else 'and'} "
+            f"{high:g}"
+        )
     elif math.isfinite(low):
         wanted = f"a number {'of at least' if closed else 'above'} {low:g}"
     raise DataError(f"{name} must be {wanted}, not {value!r}.")
@@ -103,7 +106,7 @@ def workers(value: Any) -> int:
     """Read `n_jobs` as joblib does."""
     if value == 0:
         raise DataError("n_jobs must not be 0. Give 1, a larger number, or -1 for every core.")
-    return whole("n_jobs", 1 if value is None else value, -10**4, 10**4)
+    return whole("n_jobs", 1 if value is None else value, -(10**4), 10**4)
 
 
 def seed(rng: Any) -> int:
@@ -115,7 +118,9 @@ def seed(rng: Any) -> int:
     return whole("rng", rng, 0, 2**128)
 
 
-def resampling(calibrate: bool, n_resamples: Any, rng: Any, default: int = 9999) -> Resampling | None:
+def resampling(
+    calibrate: bool, n_resamples: Any, rng: Any, default: int = 9999
+) -> Resampling | None:
     """Return how to calibrate, or None for the asymptotic p-value."""
     count = default if n_resamples is None else whole("n_resamples", n_resamples)
     return Resampling(count, seed(rng)) if flag("calibrate", calibrate) else None

@@ -23,7 +23,9 @@ def source_of_arrays(
         raise DataError("exog has no column besides the constant. Add the dose.")
     names = [n if isinstance(n, str) else f"x{i + 1}" for i, n in enumerate(frame.columns)]
     frame = frame.set_axis(names, axis=1)
-    if not isinstance(exog, pd.Series | pd.DataFrame) and isinstance(endog, pd.Series | pd.DataFrame):
+    if not isinstance(exog, pd.Series | pd.DataFrame) and isinstance(
+        endog, pd.Series | pd.DataFrame
+    ):
         frame = frame.set_axis(endog.index) if len(endog) == len(frame) else frame
     table, columns = Table(frame, {}), {}
 
@@ -39,7 +41,11 @@ def source_of_arrays(
         raise DataError("endog must be the events, or two columns: events and non-events.")
     labelled = isinstance(endog, pd.Series | pd.DataFrame)
     response = [
-        add("endog", name if isinstance(name, str) else ("y", "others")[i], side if labelled else side.array)
+        add(
+            "endog",
+            name if isinstance(name, str) else ("y", "others")[i],
+            side if labelled else side.array,
+        )
         for i, (name, side) in enumerate(sides.items())
     ]
     formula = f"{' + '.join(map(quote, response))} ~ {' + '.join(map(quote, names))}"

@@ -16,7 +16,18 @@ from htcontrol.errors import DataError, Note
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.families import BINOMIAL
 
-_CONTROL = {"control", "ctrl", "placebo", "p", "vehicle", "untreated", "sham", "no", "false", "standard"}
+_CONTROL = {
+    "control",
+    "ctrl",
+    "placebo",
+    "p",
+    "vehicle",
+    "untreated",
+    "sham",
+    "no",
+    "false",
+    "standard",
+}
 _TREATED = {"treatment", "treated", "active", "drug", "test", "exposed", "yes", "true"}
 _CLUSTER_COUNTS = ("patients", "subjects", "clusters", "litters")
 
@@ -59,7 +70,9 @@ def _kept(
     return keep
 
 
-def _pool(response: Response, keep: Array, group: Array, ids: Array | None) -> tuple[Array, Array, Array]:
+def _pool(
+    response: Response, keep: Array, group: Array, ids: Array | None
+) -> tuple[Array, Array, Array]:
     """Return each cluster's group, events and size. Its id may recur in other groups."""
     events, sizes = response.events[keep], response.sizes[keep]
     if ids is None:
@@ -81,7 +94,10 @@ def _ids(table: Table, cluster: str | None, absent: dict[str, Array]) -> Array |
 
 def _single_outcomes(sizes: Array, unit: str, group: str, notes: list[Note]) -> None:
     if sizes.max() == 1:
-        text = f"Each row is one {unit} and counts as independent. If several share a {group}, pass cluster=."
+        text = (
+            f"Each row is one {unit} and counts as independent. If several share a {group}, pass "
+            "cluster=."
+        )
         notes.append(Note(text))
 
 
@@ -109,10 +125,15 @@ def read_litters(
     keep = _kept(table, response, absent, missing, notes)
     levels, firsts, group = np.unique(doses[keep], return_index=True, return_inverse=True)
     rows = np.flatnonzero(keep)
-    design = None if terms.covariates else terms.learn(doses[keep], {}, False, lambda i: table.row(rows[i]))
+    design = (
+        None
+        if terms.covariates
+        else terms.learn(doses[keep], {}, False, lambda i: table.row(rows[i]))
+    )
     if design is None or design.shape[1] > 2:
         raise DataError(
-            f"The litter tests take the dose alone, not {parts.terms!r}. For curvature, pass degree=."
+            f"The litter tests take the dose alone, not {parts.terms!r}. For curvature, pass "
+            "degree=."
         )
     values, place = np.unique(design[firsts, 1], return_inverse=True)
     if len(values) < 2:
@@ -145,7 +166,9 @@ def _treated_arm(column: pd.Series, arms: list[Any], treated: Any, notes: list[N
     if isinstance(column.dtype, pd.CategoricalDtype):
         order = [label_key(level) for level in column.dtype.categories]
     later = int(order.index(keys[1]) > order.index(keys[0]))
-    text = f"{str(arms[later])!r} counts as treated only because it is the later level. Pass treated=."
+    text = (
+        f"{str(arms[later])!r} counts as treated only because it is the later level. Pass treated=."
+    )
     notes.append(Note(text))
     return later
 
@@ -161,7 +184,9 @@ def read_trial(
 ) -> TrialRows:
     """Read `successes / episodes ~ arm | strata`."""
     parts, table, notes = parse(formula), Table(data, namespace), list[Note]()
-    name = column_name(parts.terms.removeprefix("C") if parts.terms.startswith("C(") else parts.terms)
+    name = column_name(
+        parts.terms.removeprefix("C") if parts.terms.startswith("C(") else parts.terms
+    )
     if name is None:
         raise DataError(
             f"After the '~' comes the column of arms, not {parts.terms!r}. Put strata after a '|'."
@@ -174,7 +199,10 @@ def read_trial(
     keep = _kept(table, response, absent, missing, notes)
     present = np.flatnonzero(np.bincount(arm[keep]))
     if len(present) != 2:
-        third = f"{table.row(int(np.argmax(keep & (arm == present[-1]))))} has {str(arms[present[-1]])!r}"
+        third = (
+            f"{table.row(int(np.argmax(keep & (arm == present[-1]))))} has "
+            f"{str(arms[present[-1]])!r}"
+        )
         raise DataError(
             f"The test compares two arms, but {name!r} has {len(present)}: "
             f"{listing(arms[i] for i in present)}. "
@@ -193,6 +221,8 @@ def read_trial(
     cell, events, sizes = _pool(response, keep, cell, ids)
     _single_outcomes(sizes, "outcome", "patient", notes)
     counts = (c for c in _CLUSTER_COUNTS if c in table.frame.columns and c not in table.used)
-    totals = next((c for c in counts if pd.to_numeric(table.frame[c], errors="coerce").gt(1).any()), None)
+    totals = next(
+        (c for c in counts if pd.to_numeric(table.frame[c], errors="coerce").gt(1).any()), None
+    )
     labels = arms[present[first]], arms[present[1 - first]], strata
     return TrialRows(response.name, *labels, cell, events, sizes, totals, notes)

@@ -28,7 +28,9 @@ class DoseScale:
         dtype = table.column(name).dtype
         if scores is not None:
             if not isinstance(scores, Mapping | pd.Series):
-                raise DataError('scores must map labels to numbers, as in {"Control": 0, "Low": 1}.')
+                raise DataError(
+                    'scores must map labels to numbers, as in {"Control": 0, "Low": 1}.'
+                )
             given = {key: number(f"scores[{key!r}]", value) for key, value in scores.items()}
             zero = next((value for key, value in given.items() if label_key(key) == _ZERO), 0)
             scores, how = {key: value - zero for key, value in given.items()}, "as given"
@@ -49,7 +51,9 @@ class DoseScale:
         else:
             known = {_ZERO: 0.0} | {label_key(key): value for key, value in self.scores.items()}
             advice = "It has no score either: add it to scores=."
-            doses = table.numbers(self.name, None, lambda value: known.get(label_key(value)), advice)
+            doses = table.numbers(
+                self.name, None, lambda value: known.get(label_key(value)), advice
+            )
         table.refuse(np.isinf(doses), lambda _: f"has an infinite {self.name!r}. Correct it.")
         return doses + 0.0
 

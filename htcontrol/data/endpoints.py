@@ -57,14 +57,20 @@ def split_endpoints(source: Source, by: list[str], notes: list[Note]) -> list[En
     current, *past = (_groups(table, by, source.missing, notes) for table in tables)
     if not current:
         raise DataError("There are no rows to screen.")
-    unmatched = [" / ".join(map(str, past[0][key][0])) for key in past[0] if key not in current] if past else []
+    unmatched = (
+        [" / ".join(map(str, past[0][key][0])) for key in past[0] if key not in current]
+        if past
+        else []
+    )
     endpoints = []
     for key, (labels, rows) in current.items():
         history, note = None, ""
         if past and key in past[0]:
             history = past[0][key][1]
         elif past:
-            note = "The history has no such endpoint." + suggestion(" / ".join(map(str, labels)), unmatched)
+            note = "The history has no such endpoint." + suggestion(
+                " / ".join(map(str, labels)), unmatched
+            )
             history = tables[1].frame.iloc[:0]
         endpoints.append(Endpoint(labels, replace(source, data=rows, history=history), note))
     return endpoints

@@ -11,7 +11,13 @@ from htcontrol.data.table import YES_NO, Table, distinct, label_key
 from htcontrol.errors import DataError
 from htcontrol.kernels.arrays import Array
 
-_WORDS = YES_NO | {"historical": 1.0, "historic": 1.0, "history": 1.0, "current": 0.0, "concurrent": 0.0}
+_WORDS = YES_NO | {
+    "historical": 1.0,
+    "historic": 1.0,
+    "history": 1.0,
+    "current": 0.0,
+    "concurrent": 0.0,
+}
 _FLAGS = _WORDS | {label_key(1): 1.0, label_key(0): 0.0}
 
 CURRENT, UNKNOWN = -1, -2
@@ -63,7 +69,9 @@ def read_labels(table: Table, names: tuple[str, ...]) -> tuple[Array, list[Any]]
         values = [f"{values[int(p // len(others))]} {others[int(p % len(others))]}" for p in pairs]
     if len(columns) == 1 and columns[0].dtype.kind in "biuf":
         return codes, values
-    merged = pd.factorize(np.array([" ".join(str(v).casefold().split()) for v in values], object))[0]
+    merged = pd.factorize(np.array([" ".join(str(v).casefold().split()) for v in values], object))[
+        0
+    ]
     firsts = np.unique(merged, return_index=True)[1]
     return np.append(merged, -1)[codes], [values[first] for first in firsts]
 
@@ -74,7 +82,9 @@ def main_membership(
     """Read the data's flag or study labels. With `only_history` there may be no current study."""
     if not names:
         if current is not None:
-            raise DataError("current= needs a column of study labels, as in 'tumors ~ dose | study'.")
+            raise DataError(
+                "current= needs a column of study labels, as in 'tumors ~ dose | study'."
+            )
         return Membership.flagged(np.full(len(table), float(only_history)))
     name = " + ".join(names)
     codes, values = read_labels(table, names)

@@ -47,4 +47,5 @@ class Record:
         state = dict(state)
         modules = {n: importlib.import_module(v) for n, v in state.pop("modules").items()}
         notes = tuple(Note(text, NOTE_KINDS.get(kind)) for text, kind in state["notes"])
-        return cls(**state | {"namespace": state["namespace"] | modules, "notes": notes})
+        state.update(namespace=state["namespace"] | modules, notes=notes)
+        return cls(**state)

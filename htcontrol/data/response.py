@@ -137,7 +137,9 @@ def read_response(
     if family is not None and response.family is not family:
         wanted = "trials=" if family is BINOMIAL else "exposure="
         kinds = ("proportions", "counts") if family is BINOMIAL else ("counts", "proportions")
-        raise DataError(f"This is for {kinds[0]}, but {code!r} is given as {kinds[1]}. Use {wanted}.")
+        raise DataError(
+            f"This is for {kinds[0]}, but {code!r} is given as {kinds[1]}. Use {wanted}."
+        )
     _check(table, response, argument)
     return response
 
@@ -146,7 +148,9 @@ def _infer(
     table: Table, name: str, events: Array, family: Family | None, notes: list[Note]
 ) -> Response:
     """With neither argument, look for a column that is named like a size."""
-    found = [size for size in SIZE_COLUMNS if find_header(table.frame, size) and size != name.lower()]
+    found = [
+        size for size in SIZE_COLUMNS if find_header(table.frame, size) and size != name.lower()
+    ]
     if len(found) == 1 and family in (None, SIZE_COLUMNS[found[0]]):
         return Response(SIZE_COLUMNS[found[0]], events, table.numbers(found[0]), name, found[0])
     if family is not POISSON:
@@ -160,7 +164,9 @@ def _infer(
         )
     if found:
         unit = "has an exposure of 1" if family is POISSON else "is one animal"
-        text = f"Each row {unit}: {listing(found)} was not used. Pass trials= or exposure= to use it."
+        text = (
+            f"Each row {unit}: {listing(found)} was not used. Pass trials= or exposure= to use it."
+        )
         notes.append(Note(text, UserWarning))
     return Response(family or BINOMIAL, events, np.ones(len(table)), name, None, implied=True)
 
@@ -214,7 +220,8 @@ def occupied_rows(table: Table, response: Response, keep: Array, notes: list[Not
         count, first = int(empty.sum()), table.row(int(np.argmax(empty)))
         text = (
             f"{count} group{' was' if count == 1 else 's were'} dropped for having zero "
-            f"{response.size_name or 'trials'} ({'' if count == 1 else 'the first is '}r{first[1:]})."
+            f"{response.size_name or 'trials'} "
+            f"({'' if count == 1 else 'the first is '}r{first[1:]})."
         )
         notes.append(Note(text, UserWarning))
     return keep & ~empty

@@ -76,7 +76,9 @@ class Rows:
     def numbers(self, name: str) -> Array:
         """Return a numeric column, which `history=` may lack."""
         tables = [part.table for part in self.parts]
-        return self._join([t.numbers(name) if t.has(name) else np.full(len(t), np.nan) for t in tables])
+        return self._join(
+            [t.numbers(name) if t.has(name) else np.full(len(t), np.nan) for t in tables]
+        )
 
     def index(self) -> pd.Index:
         """Return the rows' labels."""
@@ -133,7 +135,9 @@ def read_rows(
             alone = only_history and len(tables) == 1
             membership = main_membership(table, names, doses, source.current, alone)
             if alone and not names:
-                membership = replace(membership, study=np.where(doses > 0, CURRENT, membership.study))
+                membership = replace(
+                    membership, study=np.where(doses > 0, CURRENT, membership.study)
+                )
         parts.append(_part(source, formula, table, terms, response, doses, membership, notes))
     return Rows(parts)
 
@@ -169,7 +173,9 @@ def _part(
             absent[column] = gaps(table.column(column))
     if source.time is not None and (not table.where or table.has(source.time)):
         absent[source.time] = np.isnan(table.numbers(source.time)) & (response.sizes == 1)
-    keep = occupied_rows(table, response, complete_rows(table, absent, source.missing, notes), notes)
+    keep = occupied_rows(
+        table, response, complete_rows(table, absent, source.missing, notes), notes
+    )
     studies = membership.study[keep & historical]
     per_animal = response.implied and response.family is BINOMIAL
     if per_animal and studies.size and np.bincount(studies).max() == 1:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from htcontrol.data.arguments import listing
 from htcontrol.data.dose import DoseScale
-from htcontrol.data.record import Record
-from htcontrol.data.survival import read_times
 from htcontrol.data.formula import Formula, parse
+from htcontrol.data.record import Record
 from htcontrol.data.rows import Rows, Source, read_rows
+from htcontrol.data.survival import read_times
 from htcontrol.data.table import Table, distinct
 from htcontrol.data.terms import Terms
 from htcontrol.errors import DataError, Note
@@ -128,7 +128,9 @@ def _assemble(rows: Record, terms: Terms, name_row: Callable[[int], str]) -> Stu
         within[columns] = term in terms.dosed or varies[columns].any()
     sizes, control = np.bincount(cell, rows.sizes), (study == 0) & (doses == 0)
     tested = terms.slices[terms.tested].start
-    layout = Layout(FAMILIES[rows.family], sizes, design, study, within, level[first], control, tested)
+    layout = Layout(
+        FAMILIES[rows.family], sizes, design, study, within, level[first], control, tested
+    )
     _check_design(layout, terms)
     arrays = np.bincount(cell, rows.events), doses, cell
     for array in (*arrays, sizes, design, rows.events, rows.sizes):
@@ -139,7 +141,11 @@ def _assemble(rows: Record, terms: Terms, name_row: Callable[[int], str]) -> Stu
 def _check_roles(rows: Rows, formula: Formula, terms: Terms, notes: list[Note]) -> None:
     current, name, bar = rows.study == 0, terms.scale.name, " + ".join(formula.groups)
     if not current.any():
-        why = f"Every row is marked as historical in {bar!r}" if len(current) else "The data are empty"
+        why = (
+            f"Every row is marked as historical in {bar!r}"
+            if len(current)
+            else "The data are empty"
+        )
         if any(note.warning for note in notes):
             why = " ".join(note.text for note in notes if note.warning) + " None is left"
         raise DataError(f"There are no current rows. {why}. Add the current study's dose groups.")
@@ -162,7 +168,9 @@ def _check_roles(rows: Rows, formula: Formula, terms: Terms, notes: list[Note]) 
         notes.append(Note(text))
     table = rows.parts[0].table
     if current.all() and (bar or len(rows.parts) > 1):
-        notes.append(Note(f"No row is historical{f' in {bar!r}' if bar else ''}, so nothing is borrowed."))
+        notes.append(
+            Note(f"No row is historical{f' in {bar!r}' if bar else ''}, so nothing is borrowed.")
+        )
     elif current.all() and "historical" in table.frame.columns:
         text = "The column 'historical' was not used, so every row counts as current."
         notes.append(Note(f"{text} To use it, end the formula with '| historical'."))

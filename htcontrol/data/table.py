@@ -176,7 +176,8 @@ class Table:
         if bad.any() and isinstance(values[codes[np.argmax(bad)]], datetime.date):
             advice = SPREADSHEET_DATE
         self.refuse(
-            bad, lambda i: f"has {str(values[codes[i]])!r} in {name!r}, which is not a number. {advice}"
+            bad,
+            lambda i: f"has {str(values[codes[i]])!r} in {name!r}, which is not a number. {advice}",
         )
         return np.array([*parsed, np.nan], dtype=float)[codes]
 
@@ -185,13 +186,17 @@ def complete_rows(
     table: Table, absent: Mapping[str, Array], missing: str, notes: list[Note]
 ) -> Array:
     """Mark the rows that have every value; drop the others with a warning, or refuse them."""
-    strict = choice("missing", "raise" if missing == "none" else missing, ("drop", "raise")) == "raise"
+    strict = (
+        choice("missing", "raise" if missing == "none" else missing, ("drop", "raise")) == "raise"
+    )
     gaps = {name: rows for name, rows in absent.items() if rows.any()}
     if not gaps:
         return np.ones(len(table), bool)
     if strict:
         name, rows = next(iter(gaps.items()))
-        table.refuse(rows, lambda _: f'has no value in {name!r}. Fill it in, or pass missing="drop".')
+        table.refuse(
+            rows, lambda _: f'has no value in {name!r}. Fill it in, or pass missing="drop".'
+        )
     dropped = np.logical_or.reduce(list(gaps.values()))
     count, first = int(dropped.sum()), table.row(int(np.argmax(dropped)))
     text = (

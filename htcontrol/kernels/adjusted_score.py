@@ -145,7 +145,9 @@ class AdjustedScorer:
         rates = self._current_rates(estimator)
         k = self.fit(estimator).params[:, self.columns + layout.level[0]]
         mean, unsettled = rates @ sizes / sizes.sum(), ~self.fit(estimator).converged
-        statistic = Statistic(score, variance, mean, k, repaired, np.zeros_like(repaired), unsettled)
+        statistic = Statistic(
+            score, variance, mean, k, repaired, np.zeros_like(repaired), unsettled
+        )
         return self._pool(statistic, method) if estimator.source == "history" else statistic
 
     def _pool(self, statistic: Statistic, method: Method) -> Statistic:
@@ -154,8 +156,10 @@ class AdjustedScorer:
         if not pooled.any():
             return statistic
         estimator = replace(method.estimator, source="all")
-        uncertainty = "mean" if estimator.by == "likelihood" else "expected"
-        joint = self.statistic(replace(method, estimator=estimator, uncertainty=uncertainty))
+        twin = replace(method, estimator=estimator, uncertainty="expected")
+        if estimator.by == "likelihood":
+            twin = replace(twin, uncertainty="mean")
+        joint = self.statistic(twin)
         merged = Statistic(*(np.where(pooled, a, b) for a, b in zip(joint, statistic, strict=True)))
         return merged._replace(pooled=pooled)
 

@@ -43,7 +43,9 @@ def _control_scorer(sample: Sample) -> Scorer | None:
     return make_scorer(layout, sample.events[None, cells], np.array([sample.scale]))
 
 
-def _tails(family: Family, events: float, size: float, mean: float, k: float) -> tuple[float, float]:
+def _tails(
+    family: Family, events: float, size: float, mean: float, k: float
+) -> tuple[float, float]:
     """Return the probabilities of at most, and at least, this many events."""
     if family is BINOMIAL:
         pmf = mixture_pmf(family, np.array([size]), mean, k, int(size))[0]

@@ -114,7 +114,7 @@ class ConditionalLaw:
         slots, work = width * (int(np.ptp(states.events)) + span + 1), len(x) * len(states.score)
         dense = slots <= min(_DENSE_SLOTS, _SORT_COST * work) and work > 10_000
         self._spend(work + slots if dense else _SORT_COST * work, slots > 2**62)
-        keys = (states.events - states.events[0]) * width + states.score - states.score.min()
+        keys: Array = (states.events - states.events[0]) * width + states.score - states.score.min()
         shifts = (x - x[0]) * (width + step)
         if dense:
             table = np.zeros(slots)

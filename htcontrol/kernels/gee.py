@@ -8,7 +8,13 @@ from htcontrol.kernels.arrays import Array, divide
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.kernels.layout import Layout
 from htcontrol.kernels.links import Link
-from htcontrol.kernels.optimize import Optimum, dispersion_ceiling, dispersion_unit, invert, plain_fit
+from htcontrol.kernels.optimize import (
+    Optimum,
+    dispersion_ceiling,
+    dispersion_unit,
+    invert,
+    plain_fit,
+)
 
 _LARGEST_RHO = 1 - 1e-6
 
@@ -57,7 +63,9 @@ class Equations:
         # V⁻¹ leaves contrasts within a study whole, and shrinks only the study's total.
         exposure = layout.by_study(cells.loading**2)
         totals = layout.by_study(both * cells.loading[..., None], axis=1)
-        contrasts = both - (totals / exposure[..., None])[:, layout.position] * cells.loading[..., None]
+        contrasts = (
+            both - (totals / exposure[..., None])[:, layout.position] * cells.loading[..., None]
+        )
         weight = precision / (exposure * (1 + k * exposure))
         product = (contrasts * precision[:, layout.position, None]).swapaxes(1, 2) @ contrasts
         product += (totals * weight[..., None]).swapaxes(1, 2) @ totals

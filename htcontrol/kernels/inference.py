@@ -91,7 +91,9 @@ class Outcome(NamedTuple):
         return self.score / self.variance**0.5 if self.variance > 0 else 0.0
 
 
-def _outcome(score: float, variance: float, mean: float, k: float, p: float, *flags: bool) -> Outcome:
+def _outcome(
+    score: float, variance: float, mean: float, k: float, p: float, *flags: bool
+) -> Outcome:
     p = float(p) if variance > 0 else 1.0
     numbers = float(score), float(variance), float(mean), float(k)
     return Outcome(*numbers, p, Tail(p, "asymptotic"), *map(bool, flags))

@@ -137,12 +137,12 @@ class Likelihood:
     def __init__(self, layout: Layout, link: Link, plain: Array, levels: int) -> None:
         self.layout, self.link, self.plain, self.levels = layout, link, plain, levels
         self.columns = layout.design.shape[1]
-        shifted = layout.by_study(layout.design[:, layout.within].any(axis=1) * 1)
+        shifted = layout.by_study(np.abs(layout.design) @ layout.within)
         integrate = (shifted[layout.position] > 0) & (layout.family is BINOMIAL)
         self.blocks: list[tuple[Array, _PlainCells | _RandomStudies]] = []
         if plain.any():
             self.blocks.append((plain, _PlainCells(layout.cells(plain), link, levels)))
-        order = []
+        order: list[int] = []
         for hard in (True, False):
             cells = ~plain & (integrate == hard)
             if cells.any():

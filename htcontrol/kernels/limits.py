@@ -35,7 +35,9 @@ def _estimates(family: Family, events: Array, sizes: Array) -> tuple[Array, Arra
         unit = family.variance(mean)
         ratio = np.where(unit > 0, divide(squares, unit) / (groups - 1), 1.0)
     typical = divide(total - sizes @ sizes / total, groups - 1) - (family is BINOMIAL)
-    moment = np.clip(divide(ratio - 1, typical * (typical > 1e-9 * total)), 0, 0.999 * family.ceiling)
+    moment = np.clip(
+        divide(ratio - 1, typical * (typical > 1e-9 * total)), 0, 0.999 * family.ceiling
+    )
     return mean, family.from_moment(moment), ratio
 
 

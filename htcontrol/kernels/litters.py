@@ -52,7 +52,7 @@ class DesignEffects(NamedTuple):
 
 @dataclass(frozen=True)
 class Litters:
-    """Dose groups of litters. Events and sizes travel apart, sorted by dose, as (batch, litters)."""
+    """Dose groups of litters. Events and sizes come apart, by dose, as (batch, litters)."""
 
     doses: Array
     counts: Array  # of litters
@@ -83,7 +83,9 @@ class Litters:
         chi2 = divide((events - sizes * each) ** 2, sizes * each * (1 - each)).sum()
         return float(chi2), float((self.counts - 1) @ (rates * (1 - rates) > 0))
 
-    def components(self, events: Array, sizes: Array, degree: int, method: str) -> tuple[Array, Array]:
+    def components(
+        self, events: Array, sizes: Array, degree: int, method: str
+    ) -> tuple[Array, Array]:
         """Return each degree's z, whose squares sum to S_r or GS_r, and which are informative."""
         affected, fetuses = self.totals(events), self.totals(sizes)
         if method == "rao-scott":

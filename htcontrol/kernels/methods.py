@@ -115,4 +115,6 @@ def find_method(family: Family, wanted: str) -> Method | None:
 def moment_twin(family: Family, method: Method) -> Method:
     """Return the estimating-equation test that stands in for a likelihood one."""
     names = (method.name, method.name + "-gee")
-    return next(m for m in METHODS[family] if m.takes_scale and m.name in names and m.at == method.at)
+    return next(
+        m for m in METHODS[family] if m.takes_scale and m.name in names and m.at == method.at
+    )

@@ -199,9 +199,7 @@ def _bracket(loglik: _Loglik, mean: Array, k: Array, ceiling: float) -> tuple[Ar
     return best_mean(loglik, k, mean), k
 
 
-def estimating_equations(
-    controls: Controls, scale: Array, control: tuple[Array, float]
-) -> NullFit:
+def estimating_equations(controls: Controls, scale: Array, control: tuple[Array, float]) -> NullFit:
     """Solve the moment equations; Prentice et al., (4) to (7), Leroux et al., (2.18) and (2.19).
 
     `control` is the concurrent control's events and size: for proportions it speaks for the

@@ -79,9 +79,11 @@ def maximize(
         better &= np.isfinite(hessian).all(axis=(1, 2))
         worse = members[~better]
         step[worse] *= 0.3
-        worse = worse[np.abs(step[worse, :p] @ layout.design.T).max(axis=1) + np.abs(
-            step[worse, p:]
-        ).sum(axis=1) > 1e-13]
+        worse = worse[
+            np.abs(step[worse, :p] @ layout.design.T).max(axis=1)
+            + np.abs(step[worse, p:]).sum(axis=1)
+            > 1e-13
+        ]
         members, trial, gradient, hessian = (a[better] for a in (members, trial, gradient, hessian))
         point[members], best[members] = trial, value[better]
 

@@ -29,7 +29,9 @@ class Animals:
         squares = self.risk**2 @ member + tumors @ (member * (1 - risk**2))
         rate = divide(events.sum(axis=1), adjusted.sum(axis=1))[:, None]
         # Σ(r − its group's mean)² for r = y − w · rate, from sums: w is 1 wherever y is.
-        scatter = events * (1 - 2 * rate) + rate**2 * squares - (events - rate * adjusted) ** 2 / sizes
+        scatter = (
+            events * (1 - 2 * rate) + rate**2 * squares - (events - rate * adjusted) ** 2 / sizes
+        )
         spread = divide(scatter.sum(axis=1), sizes.sum() - len(sizes))
         weight = adjusted**2 / sizes
         doses = self.doses - self.doses[0]

@@ -22,7 +22,7 @@ def held_maximum(likelihood: Likelihood, events: Array, start: Array, free: Arra
 def profile_bound(
     likelihood: Likelihood, events: Array, best: Array, index: int, step: float, drop: float
 ) -> float:
-    """Walk from the estimate, in the direction of `step`, until the profile has fallen by `drop`."""
+    """Walk from the estimate, in the direction of `step`, until the profile falls by `drop`."""
     from scipy.optimize import brentq
 
     free = np.arange(len(best)) != index

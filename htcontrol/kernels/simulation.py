@@ -16,7 +16,7 @@ from htcontrol.kernels.tails import Alternative, normal_tail
 
 @dataclass(frozen=True)
 class Truth:
-    """The distribution of studies. With `plates`, each plate's variance is `scale` times its mean."""
+    """The distribution of studies. A plate's variance is `scale` times its mean."""
 
     model: NullModel
     plates: Plates | None = None

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,9 @@ class Strata:
 
     def _totals(self, values: Array) -> Array:
         cells = len(self.clusters)
-        index = self.cell if len(values) == 1 else self.cell + cells * np.arange(len(values))[:, None]
+        index = (
+            self.cell if len(values) == 1 else self.cell + cells * np.arange(len(values))[:, None]
+        )
         return np.bincount(index.ravel(), values.ravel()).reshape(len(values), cells)
 
     def _sum(self, values: Array) -> Array:
@@ -45,7 +48,9 @@ class Strata:
             return self.concordant.sum(axis=1) / self.discordant.sum(axis=1)
 
     def _hypergeometric(self, divisor: Array) -> Array:
-        return (self.n * self.m * self.t * (self.total - self.t) / (self.total**2 * divisor)).sum(axis=1)
+        return (self.n * self.m * self.t * (self.total - self.t) / (self.total**2 * divisor)).sum(
+            axis=1
+        )
 
     def mantel_haenszel(self) -> Array:
         """Return T_MH."""
@@ -76,7 +81,9 @@ class Strata:
         within = self._sum(self._totals(self.events * (1 - self.events / self.sizes)))
         within = divide(within, self._sum(self.trials - self.clusters))
         typical = divide(self._sum(self.trials - self._weighted_sizes), between_df)
-        return np.clip(divide(between - within, between + (typical - 1) * within), 0, 1) * (between_df > 0)
+        return np.clip(divide(between - within, between + (typical - 1) * within), 0, 1) * (
+            between_df > 0
+        )
 
     @cached_property
     def _weighted_sizes(self) -> Array:
@@ -103,7 +110,7 @@ class Strata:
     def dominated(self) -> Array:
         """Mark the strata in which one cluster holds half of its arm or more."""
         large = np.bincount(self.cell, 2 * self.sizes >= self.trials[self.cell])
-        return large.reshape(-1, 2).any(axis=1)
+        return large[0::2] + large[1::2] > 0
 
     def liang_variance(self) -> Array:
         """Return the coefficients of 1, Ψ and Ψ² in Σu²."""
@@ -114,7 +121,9 @@ class Strata:
         """Return the same for V_U, in its unbiased form; NaN where it is undefined."""
         shares = self.sizes / self.trials[self.cell]
         weights = divide(1.0, np.maximum(1 - 2 * shares, 0))
-        spread = self._totals(self._squares * weights) / (1 + np.bincount(self.cell, shares**2 * weights))
+        spread = self._totals(self._squares * weights) / (
+            1 + np.bincount(self.cell, shares**2 * weights)
+        )
         a, b, x, y, n, m = spread[:, 0::2], spread[:, 1::2], self.x, self.y, self.n, self.m
         terms = (
             a * (m - y) ** 2 + x * x * b - a * b,
@@ -122,7 +131,7 @@ class Strata:
             b * (n - x) ** 2 + y * y * a - a * b,
         )
         coefficients = np.column_stack([term @ self.total**-2.0 for term in terms])
-        undefined = (self.informative & self.dominated).any(axis=1)
+        undefined: Any = (self.informative & self.dominated).any(axis=1)
         return np.where(undefined[:, None], np.nan, coefficients)
 
     def estimating_function(self) -> Array:
@@ -147,5 +156,8 @@ def confidence_set(function: Array, variance: Array, critical: float) -> Pieces:
         half = -(b + np.copysign(np.sqrt(b * b - 4 * a * c), b)) / 2
         roots = sorted(float(root) for root in (c / half, half / a if a else -1) if root > 0)
     edges = [0.0, *roots, np.inf]
-    inside = [(low, high, (low + high) / 2 if high < np.inf else 2 * low + 1) for low, high in pairwise(edges)]
+    inside = [
+        (low, high, (low + high) / 2 if high < np.inf else 2 * low + 1)
+        for low, high in pairwise(edges)
+    ]
     return tuple((low, high) for low, high, x in inside if c + x * (b + x * a) <= 0)

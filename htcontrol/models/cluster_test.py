@@ -150,7 +150,9 @@ class ClusterTest(Result):
         """Show the arms, the odds ratio with its intervals, and every test."""
         totals = self.strata.sum().to_numpy().reshape(2, 2)
         left: list[Fact] = [("Response", self.response)]
-        for role, arm, (events, size) in zip(("Treated", "Control"), (self.treated, self.control), totals, strict=True):
+        for role, arm, (events, size) in zip(
+            ("Treated", "Control"), (self.treated, self.control), totals, strict=True
+        ):
             left.append((f"{role} ({arm})", f"{events:,.0f} / {size:,.0f}"))
         left.append(("Strata, clusters", f"{len(self.strata):,}, {self.n_clusters:,}"))
         right: list[Fact] = [

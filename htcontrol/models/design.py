@@ -91,7 +91,9 @@ class Design(Stored):
             "mean": arguments.number("mean", self.mean, 0, FAMILIES[family].ceiling),
             "dispersion": arguments.number("dispersion", self.dispersion, 0, closed=True),
             "family": family,
-            "background": arguments.choice("background", self.background, ("exchangeable", "fixed")),
+            "background": arguments.choice(
+                "background", self.background, ("exchangeable", "fixed")
+            ),
         }
         if self.scale is not None:
             checked["scale"] = arguments.number("scale", self.scale, 1, closed=True)
@@ -140,7 +142,9 @@ class Design(Stored):
         events = truth.draw(np.random.default_rng(arguments.seed(rng)), 1)[0].astype(np.int64)
         cell = np.arange(len(events)) if plates is None else plates.cell
         sizes = layout.sizes if plates is None else plates.exposure
-        response, unit = ("tumors", "animals") if layout.family is BINOMIAL else ("revertants", "plates")
+        response, unit = (
+            ("tumors", "animals") if layout.family is BINOMIAL else ("revertants", "plates")
+        )
         frame = pd.DataFrame({"dose": layout.design[cell, 1], response: events})
         frame[unit] = sizes if (sizes % 1).any() else sizes.astype(np.int64)
         frame["historical"] = layout.study[cell] > 0
@@ -209,7 +213,9 @@ class Design(Stored):
         scaled = arguments.flag("estimate_scale", estimate_scale) and self.scale is not None
         chosen = self._methods(methods, scaled)
         used = chosen if self.history else [COCHRAN_ARMITAGE] * len(chosen)
-        analysis = Analysis(used, levels, arguments.direction(alternative), plan and plan.count, scaled)
+        analysis = Analysis(
+            used, levels, arguments.direction(alternative), plan.count if plan else None, scaled
+        )
         starts = range(0, count, _STUDIES_A_TASK)
         tasks = [
             (truth, analysis, (seed, start), min(_STUDIES_A_TASK, count - start))
@@ -246,7 +252,9 @@ class Design(Stored):
         level = arguments.number("alpha", options.get("alpha", 0.05), 0, 1)
         side = arguments.direction(options.get("alternative", "increasing"))
         if effect == 0 or side == ("decreasing" if effect > 0 else "increasing"):
-            raise DataError(f"power={power:g} cannot be reached: effect={effect:g} is no {side} trend.")
+            raise DataError(
+                f"power={power:g} cannot be reached: effect={effect:g} is no {side} trend."
+            )
         if power <= level:
             raise DataError(f"power={power:g} must be above alpha={level:g}.")
         calibrate = arguments.flag("calibrate", options.get("calibrate", True))
@@ -254,7 +262,7 @@ class Design(Stored):
 
         @cache
         def reaches(size: int, calibrated: bool) -> bool:
-            chosen = options | {"calibrate": calibrated}
+            chosen: dict[str, Any] = options | {"calibrate": calibrated}
             return replace(self, size=size).power(effect, [method], **chosen)["power"][0] >= power
 
         # The quick asymptotic search gives the calibrated one a close start.

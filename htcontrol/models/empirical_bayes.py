@@ -92,10 +92,17 @@ class EmpiricalBayesResults(Result):
             ("Correlation (rho)", wording.figure(self.rho)),
         ]
         rows = []
-        for name, variance, z, p in [*self.tests.itertuples(), ("without history", *self._without_history)]:
+        for name, variance, z, p in [
+            *self.tests.itertuples(),
+            ("without history", *self._without_history),
+        ]:
             tail = Tail(p, name, len(self.bootstrap_scores) * (name == "bootstrap"))
             rows.append([name, wording.figure(variance), wording.fixed(z, 3), wording.pvalue(tail)])
-        blocks = [facts(left, right), dose_table(study), Block(["", "variance", "z", "p-value"], rows)]
+        blocks = [
+            facts(left, right),
+            dose_table(study),
+            Block(["", "variance", "z", "p-value"], rows),
+        ]
         notes = [wording.assumption(EMPIRICAL_BAYES.name), *self.notes]
         return Summary("Empirical Bayes Trend Test", blocks, notes)
 
@@ -175,11 +182,17 @@ class EmpiricalBayes(Stored):
                 exact = test.exact(side)
             except TooLargeError:
                 exact = _simulate(test, plan, side, refit=False)[1].pvalue
-                notes.append(Note(f"The exact sum is too large: it is simulated {plan.count:,} times."))
+                notes.append(
+                    Note(f"The exact sum is too large: it is simulated {plan.count:,} times.")
+                )
         variances = np.array([test.variance, test.conservative, test.variance, scores.var(ddof=1)])
         pvalues = [*(test.asymptotic(v, side) for v in variances[:2]), exact, bootstrap.pvalue]
         tests = pd.DataFrame(
-            {"variance": variances, "statistic": divide(test.score, variances**0.5), "pvalue": pvalues},
+            {
+                "variance": variances,
+                "statistic": divide(test.score, variances**0.5),
+                "pvalue": pvalues,
+            },
             index=["mixed-normal", "conservative", "exact", "bootstrap"],
         )
         mu, sigma2 = prior_moments(sample)
@@ -204,7 +217,9 @@ class EmpiricalBayes(Stored):
         if not isinstance(self._prior, str) or self._prior == "npmle":
             pairs = zip(events, sizes, strict=True)
             shrunken = np.array([test.fitted.update(np.array([x]), n)[0][0] for x, n in pairs])
-        table = pd.DataFrame({"events": events, "size": sizes, "raw": events / sizes, "shrunken": shrunken})
+        table = pd.DataFrame(
+            {"events": events, "size": sizes, "raw": events / sizes, "shrunken": shrunken}
+        )
         firsts = np.unique(study.layout.study[study.cell], return_index=True)[1][1:]
         return table.set_axis(study.rows.index[firsts]).iloc[np.argsort(firsts)]
 
@@ -216,7 +231,9 @@ class EmpiricalBayes(Stored):
         return cls(rebuild_study(Record.restored(state["rows"])), state["prior"])
 
 
-def _simulate(test: PriorTest, plan: Resampling, side: Alternative, refit: bool) -> tuple[Array, Tail]:
+def _simulate(
+    test: PriorTest, plan: Resampling, side: Alternative, refit: bool
+) -> tuple[Array, Tail]:
     rng, cost = plan.generator(), len(test.layout.sizes)
     scores = np.concatenate([test.draw_scores(rng, count, refit) for count in plan.chunks(cost)])
     extreme = count_extreme(test.standardized(scores), float(test.standardized(test.score)), side)

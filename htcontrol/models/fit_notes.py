@@ -37,7 +37,9 @@ def explain_fit(model: Any, found: Optimum, escape: Array) -> list[str]:
     elif escape.any():
         text = "The studies differ so much that the dispersion is unbounded."
         notes.append(Note(text, ConvergenceWarning))
-    elif found.params[columns:].max() > dispersion_ceiling(model._layout, model._study.events) / 100:
+    elif (
+        found.params[columns:].max() > dispersion_ceiling(model._layout, model._study.events) / 100
+    ):
         text = "The equations have no solution: their dispersion is unbounded. Fit by likelihood."
         notes.append(Note(text, ConvergenceWarning))
     elif not found.converged:
@@ -47,4 +49,6 @@ def explain_fit(model: Any, found: Optimum, escape: Array) -> list[str]:
     texts = [note.text for note in (*model._notes, *notes)]
     if not model.historical.any():
         texts.append("There is no history, so the dispersion cannot be estimated and is zero.")
-    return texts + trend_notes.history_notes(model._layout, model._study.events, found.params[columns:].max())
+    return texts + trend_notes.history_notes(
+        model._layout, model._study.events, found.params[columns:].max()
+    )

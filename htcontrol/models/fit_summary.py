@@ -16,12 +16,22 @@ if TYPE_CHECKING:
 
 def _coefficients(fit: "FitResults", names: list[str], alpha: float) -> Block:
     letter = "t" if np.isfinite(fit._df) else "z"
-    header = ["", "coef", "std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    header = [
+        "",
+        "coef",
+        "std err",
+        letter,
+        f"P>|{letter}|",
+        f"[{alpha / 2:g}",
+        f"{1 - alpha / 2:g}]",
+    ]
     numbers = np.column_stack([fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.conf_int(alpha)])
     rows = []
     for name, (value, error, z, p, *ends) in zip(names, numbers, strict=True):
         tests = wording.fixed(z, 3), wording.fixed(p, 3)
-        rows.append([name, *map(wording.figure, (value, error)), *tests, *map(wording.figure, ends)])
+        rows.append(
+            [name, *map(wording.figure, (value, error)), *tests, *map(wording.figure, ends)]
+        )
     return Block(header, rows)
 
 
@@ -44,7 +54,10 @@ def summarize(
     if model.historical.any():
         k = fit._estimate.point[columns + model._layout.level[0]]
         worth = borrowed(model._sample, k, model.background == "exchangeable")
-        left = [("Historical studies", len(study.history[0])), ("Historical range", wording.history_range(study))]
+        left = [
+            ("Historical studies", len(study.history[0])),
+            ("Historical range", wording.history_range(study)),
+        ]
         right: list[Fact] = [(f"Borrowed {study.unit}", wording.figure(worth, 3))]
         check, conflicts = check_history(model._sample, "ignore")
         if check is not None:

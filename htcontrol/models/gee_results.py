@@ -48,5 +48,7 @@ class GEEResults(FitResults):
         name = self.model._family.moment_name
         labels = [f"{name}[{level}]" for level in self.model._levels] or [name]
         pairs = zip(labels, np.atleast_1d(self.dispersion), strict=True)
-        lines: list[Fact] = [(f"Dispersion ({label})", wording.figure(value)) for label, value in pairs]
+        lines: list[Fact] = [
+            (f"Dispersion ({label})", wording.figure(value)) for label, value in pairs
+        ]
         return [*lines, ("Scale", wording.figure(self.scale)), ("Covariance Type", "model-based")]

@@ -31,7 +31,9 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
     def _checked(self, params: Any) -> Array:
         values = np.asarray(params, dtype=float)
         if values.shape != (self.nparams,) or not np.isfinite(values).all():
-            raise DataError(f"params must be finite values of {arguments.listing(self.exog_names)}.")
+            raise DataError(
+                f"params must be finite values of {arguments.listing(self.exog_names)}."
+            )
         if (values[-self.k_extra :] < 0).any():
             raise DataError(f"{self._family.dispersion_name} cannot be negative.")
         return values[None]
@@ -59,7 +61,7 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
 
     @cached_property
     def _units(self) -> tuple[Likelihood, Array, Array, Array]:
-        """The likelihood with plain rows unpooled, its events, and each unit's constant and order."""
+        """The likelihood with plain rows apart, its events, and each unit's constant and place."""
         study, layout = self._study, self._layout
         plain = self._plain[study.cell]
         cells = np.concatenate([study.cell[plain], np.flatnonzero(~self._plain)])
@@ -94,7 +96,9 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
 
     reduceparams = expandparams
 
-    def fit(self, start_params: Any = None, *, maxiter: int = 200, **options: Any) -> LikelihoodResults:
+    def fit(
+        self, start_params: Any = None, *, maxiter: int = 200, **options: Any
+    ) -> LikelihoodResults:
         """Maximize the likelihood, comparing zero dispersion with the interior maximum.
 
         Parameters

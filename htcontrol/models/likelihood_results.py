@@ -49,8 +49,14 @@ class LikelihoodRatioTest(Result):
 
     def summary(self) -> Summary:
         """Show the test and its reference distribution."""
-        left: list[Fact] = [("Null hypothesis", f"{self.term} = 0"), ("Degrees of freedom", self.df)]
-        right = [("chi2", wording.fixed(self.statistic, 3)), ("p-value", wording.probability(self.pvalue))]
+        left: list[Fact] = [
+            ("Null hypothesis", f"{self.term} = 0"),
+            ("Degrees of freedom", self.df),
+        ]
+        right = [
+            ("chi2", wording.fixed(self.statistic, 3)),
+            ("p-value", wording.probability(self.pvalue)),
+        ]
         return Summary("Likelihood Ratio Test", [facts(left, right)], self.notes)
 
 
@@ -133,9 +139,17 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         LikelihoodRatioTest
         """
         model, terms = self.model, self.model._study.terms
-        layout, events, dispersion = model._layout, model._study.events, model._family.dispersion_name
+        layout, events, dispersion = (
+            model._layout,
+            model._study.events,
+            model._family.dispersion_name,
+        )
         term = terms.tested if term is None else term
-        term = term if term in terms.slices else arguments.choice("term", term, [*terms.slices, dispersion])
+        term = (
+            term
+            if term in terms.slices
+            else arguments.choice("term", term, [*terms.slices, dispersion])
+        )
         if term in terms.slices:
             keep = np.ones(layout.design.shape[1], bool)
             keep[terms.slices[term]] = False
@@ -153,7 +167,12 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         return LikelihoodRatioTest(statistic, pvalue if statistic else 1.0, df, term, [note])
 
     def bootstrap(
-        self, nrep: int = 100, method: Any = None, disp: Any = 0, store: Any = 1, rng: arguments.Seed = 0
+        self,
+        nrep: int = 100,
+        method: Any = None,
+        disp: Any = 0,
+        store: Any = 1,
+        rng: arguments.Seed = 0,
     ) -> tuple[Array, Array, Array]:
         """Refit on historical studies picked with replacement, each with a redrawn current study.
 
@@ -175,7 +194,9 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
                 row[:] = limit_values(point, escapes(likelihood, events, point))
         finite = results[np.isfinite(results).all(axis=1)]
         if len(finite) < 2:
-            raise UnavailableError("Hardly a replicate has finite estimates. Use a profile interval.")
+            raise UnavailableError(
+                "Hardly a replicate has finite estimates. Use a profile interval."
+            )
         if len(finite) < len(results):
             text = f"{len(results) - len(finite)} of {nrep} replicates have no finite estimate."
             issue_warnings([Note(f"{text} The spread of the others is too small.", UserWarning)])

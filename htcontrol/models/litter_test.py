@@ -1,6 +1,7 @@
 """The result of a trend test among litters."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -61,18 +62,43 @@ class LitterTest(Result):
         left: list[Fact] = [("Response", self.response), ("Litters", len(self.litters))]
         right = [("Method", f"{self.method} ({self.symbol})"), ("Alternative", self.alternative)]
         groups = [
-            [str(label), *(f"{count:,.0f}" for count in counts), wording.rate(BINOMIAL, counts[1] / counts[2]), wording.fixed(effect, 2)]
+            [
+                str(label),
+                *(f"{count:,.0f}" for count in counts),
+                wording.rate(BINOMIAL, counts[1] / counts[2]),
+                wording.fixed(effect, 2),
+            ]
             for label, _, *counts, effect in self.groups.itertuples()
         ]
-        header = [str(self.groups.index.name), "litters", "affected", "fetuses", "rate", "design effect"]
-        tests = [(name, wording.fixed(z, 3), 1, *rest) for name, z, *rest in self.components.itertuples()]
+        header = [
+            str(self.groups.index.name),
+            "litters",
+            "affected",
+            "fetuses",
+            "rate",
+            "design effect",
+        ]
+        tests: list[tuple[Any, ...]] = [
+            (name, wording.fixed(z, 3), 1, *rest) for name, z, *rest in self.components.itertuples()
+        ]
         if len(tests) > 1:
-            tests.append(("all together", "", self.df, self.chi2, self.pvalue, self.pvalue_asymptotic))
+            tests.append(
+                ("all together", "", self.df, self.chi2, self.pvalue, self.pvalue_asymptotic)
+            )
         rows = []
         for name, z, df, chi2, p, asymptotic in tests:
             tail = Tail(p, "permutation", self.n_resamples)
-            drawn = [wording.precision(tail), wording.probability(asymptotic)] * bool(self.n_resamples)
+            drawn = [wording.precision(tail), wording.probability(asymptotic)] * bool(
+                self.n_resamples
+            )
             rows.append([name, z, wording.fixed(chi2, 2), str(df), wording.pvalue(tail), *drawn])
-        columns = ["", "z", "chi2", "df", "p-value", *["MC error", "asymptotic p"] * bool(self.n_resamples)]
+        columns = [
+            "",
+            "z",
+            "chi2",
+            "df",
+            "p-value",
+            *["MC error", "asymptotic p"] * bool(self.n_resamples),
+        ]
         blocks = [facts(left, right), Block(header, groups), Block(columns, rows)]
         return Summary("Trend Test for Litters", blocks, self.notes)

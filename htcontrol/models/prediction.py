@@ -25,7 +25,9 @@ def new_design(model: "StudyModel", exog: Any, transform: bool) -> tuple[Array, 
     """Return the design matrix of new rows, NaN where one is incomplete, and their labels."""
     terms, columns = model._study.terms, len(model._study.terms.names)
     if isinstance(exog, pd.Series):
-        exog = exog.to_frame().T if terms.scale.name in exog.index else exog.to_frame(terms.scale.name)
+        exog = (
+            exog.to_frame().T if terms.scale.name in exog.index else exog.to_frame(terms.scale.name)
+        )
     elif isinstance(exog, dict) and not any(map(np.ndim, exog.values())):
         exog = {name: [value] for name, value in exog.items()}
     framed = isinstance(exog, pd.DataFrame | dict) or hasattr(exog, "to_pandas")

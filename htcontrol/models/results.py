@@ -46,7 +46,7 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
         self._estimate, self._names = estimate, list(model.exog_names)
-        self._open = estimate.escape.any(axis=1)
+        self._open: Any = estimate.escape.any(axis=1)
         self._regular = ~self._open & (np.diag(estimate.covariance) > 0)
         covariance = np.where(np.outer(self._regular, self._regular), estimate.covariance, np.nan)
         params = model._label(limit_values(estimate.point, estimate.escape), self._names)
@@ -92,7 +92,12 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         alpha, places = arguments.number("alpha", alpha, 0, 1), np.arange(len(self._names))
         if cols is not None:
             wanted = np.atleast_1d(np.asarray(cols, dtype=object))
-            named = (self._names.index(arguments.choice("cols", c, self._names)) if isinstance(c, str) else c for c in wanted)
+            named = (
+                self._names.index(arguments.choice("cols", c, self._names))
+                if isinstance(c, str)
+                else c
+                for c in wanted
+            )
             places = places[list(named)]
         if arguments.choice("method", method, ("wald", "profile")) == "profile":
             bounds = self._profile(alpha, places)
@@ -197,10 +202,12 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         if not layout.simple or self._open[0]:
             raise DataError("design() needs a finite background rate, and no covariates.")
         mean, scale = float(model._link.mean(point[:1])[0][0]), model._sample.scale
-        sizes = np.split(layout.sizes, [layout.groups])
+        size, history = np.split(layout.sizes, [layout.groups])
         plates = None if model._sample.plates is None else scale
         family = layout.family.name
-        return Design(layout.doses, *sizes, mean, point[2] * scale, family, model.background, plates)
+        return Design(
+            layout.doses, size, history, mean, point[2] * scale, family, model.background, plates
+        )
 
     def summary(
         self,
@@ -226,6 +233,6 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
 
     @classmethod
     def _restored(cls, state: dict[str, Any]) -> Any:
-        results = cls(state["model"], Estimate(**state["estimate"]))
+        results: Any = cls(state["model"], Estimate(**state["estimate"]))
         vars(results).update(state["attributes"])
         return results

@@ -104,5 +104,7 @@ def explore_drift(
     elif point is None:
         text = f"{verdict} at every ratio tried from 1/100 to 100: there is no tipping point."
     else:
-        text = f"{verdict}. That changes if today's background {quantity} {point:.3g} times history's."
+        text = (
+            f"{verdict}. That changes if today's background {quantity} {point:.3g} times history's."
+        )
     return Sensitivity(table, point, alpha, [text])

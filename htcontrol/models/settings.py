@@ -110,7 +110,9 @@ def make_sample(study: Study, settings: Settings) -> tuple[Sample, list[Note]]:
     return sample, []
 
 
-def _with_plates(study: Study, sample: Sample, scale: float | str | None) -> tuple[Sample, list[Note]]:
+def _with_plates(
+    study: Study, sample: Sample, scale: float | str | None
+) -> tuple[Sample, list[Note]]:
     rows, notes = study.rows, []
     replicated = len(rows.sizes) > len(study.events)
     if scale is None and not replicated:
@@ -141,7 +143,9 @@ def _with_plates(study: Study, sample: Sample, scale: float | str | None) -> tup
             notes.append(Note(text, UserWarning))
         return sample, notes
     sample = replace(sample, rows=counts, plates=plates)
-    how = f"estimated from replicates on {df:.0f} degrees of freedom" if known is None else "as given"
+    how = (
+        f"estimated from replicates on {df:.0f} degrees of freedom" if known is None else "as given"
+    )
     notes.append(Note(f"A plate's variance is {sample.scale:.3g} times its mean, {how}."))
     return sample, notes
 

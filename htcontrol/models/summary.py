@@ -46,7 +46,11 @@ def facts(left: Sequence[Fact], right: Sequence[Fact]) -> Block:
 def inert(text: str) -> str:
     """Keep a spreadsheet from reading text as a formula."""
     risky = text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r")
-    return "'" + text if risky and not re.fullmatch(r"[-+]?([\d.]+(e[-+]?\d+)?%?|inf)?", text) else text
+    return (
+        "'" + text
+        if risky and not re.fullmatch(r"[-+]?([\d.]+(e[-+]?\d+)?%?|inf)?", text)
+        else text
+    )
 
 
 def _text(block: Block) -> list[str]:
@@ -66,7 +70,8 @@ def _text(block: Block) -> list[str]:
     gap = max(2, min(12, (WIDTH - first - sum(widths)) // max(len(widths), 1)))
     first = max(first, WIDTH - sum(widths) - gap * len(widths))
     lines = [
-        row[0].ljust(first) + "".join(c.rjust(w + gap) for c, w in zip(row[1:], widths, strict=True))
+        row[0].ljust(first)
+        + "".join(c.rjust(w + gap) for c, w in zip(row[1:], widths, strict=True))
         for row in rows
     ]
     return [line.rstrip() for line in (lines[0], "-" * len(lines[0]), *lines[1:])]

@@ -94,7 +94,9 @@ def history_notes(layout: Layout, events: np.ndarray, k: float) -> list[str]:
 
 def conflict(family: Family, check: Agreement) -> str:
     """Describe a concurrent control that disagrees with history."""
-    seen, expected = (wording.rate(family, x / check.size) for x in (check.observed, check.expected))
+    seen, expected = (
+        wording.rate(family, x / check.size) for x in (check.observed, check.expected)
+    )
     side = "below" if check.observed < check.expected else "above"
     return (
         f"The concurrent control ({seen}) lies {side} what history predicts ({expected}; "

@@ -23,7 +23,9 @@ def dose_table(study: Study, adjusted: Layout | None = None) -> Block:
     labels = [study.terms.scale.label(dose) for dose in doses]
     if study.layout.study.any():
         labels.append("all history")
-        events, sizes = (np.append(a, b.sum()) for a, b in zip((events, sizes), study.history, strict=True))
+        events, sizes = (
+            np.append(a, b.sum()) for a, b in zip((events, sizes), study.history, strict=True)
+        )
     size_name = rows.size_name
     if size_name in (None, rows.response) or " + " in str(size_name):
         size_name = "animals" if family is BINOMIAL else "exposure"
@@ -98,7 +100,10 @@ def summarize(test: "TrendTest") -> Summary:
     if others:
         left.append(("Adjusted for", ", ".join(others)))
     sides = "" if test.alternative == "two-sided" else " (one-sided)"
-    right = [("Method", f"{test.method} ({test.symbol})"), ("Alternative", test.alternative + sides)]
+    right = [
+        ("Method", f"{test.method} ({test.symbol})"),
+        ("Alternative", test.alternative + sides),
+    ]
     adjusted = None if test._sample.animals is None else test._sample.layout
     blocks = [facts(left, right), dose_table(study, adjusted)]
     if study.layout.study.any() or test._method.borrows:

@@ -218,13 +218,18 @@ class TrendTest(Result):
     @classmethod
     def _restored(cls, state: dict[str, Any]) -> "TrendTest":
         def outcome(plain: dict[str, Any]) -> Outcome:
-            return Outcome(**plain | {"tail": Tail(**plain["tail"])})
+            return Outcome(**plain)._replace(tail=Tail(**plain["tail"]))
 
-        study, settings = rebuild_study(Record.restored(state["rows"])), Settings(**state["settings"])
+        study, settings = (
+            rebuild_study(Record.restored(state["rows"])),
+            Settings(**state["settings"]),
+        )
         sample = make_sample(study, settings)[0]
         method = applicability.named_method(study.family, state["symbol"])
         check = state["check"] and Agreement(**state["check"])
-        test = cls(study, settings, sample, method, outcome(state["outcome"]), check, state["notes"])
+        test = cls(
+            study, settings, sample, method, outcome(state["outcome"]), check, state["notes"]
+        )
         if method.borrows:
             test.without_history = test._alone(outcome(state["without_history"]))
         return test

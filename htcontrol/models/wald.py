@@ -26,7 +26,9 @@ class WaldTests:
     def _plain(self) -> LikelihoodModelResults:
         """Return statsmodels' own results, with zeros where ours have no number."""
         params = np.where(self._regular, self.params, 0.0)
-        plain = LikelihoodModelResults(self.model, params, np.nan_to_num(self.normalized_cov_params))
+        plain = LikelihoodModelResults(
+            self.model, params, np.nan_to_num(self.normalized_cov_params)
+        )
         plain.use_t = bool(np.isfinite(self._df))
         plain.df_resid = self._df if plain.use_t else self.model.df_resid
         return plain
@@ -37,7 +39,8 @@ class WaldTests:
         except (patsy.PatsyError, ValueError) as error:
             reason = getattr(error, "message", error)
             raise DataError(
-                f"The constraint cannot be read: {reason}. The parameters are {listing(self._names)}."
+                f"The constraint cannot be read: {reason}. The parameters are "
+                f"{listing(self._names)}."
             ) from None
         if (unusable := found.coefs.any(axis=0) & ~self._regular).any():
             raise DataError(
@@ -47,7 +50,12 @@ class WaldTests:
         return found.coefs, found.constants
 
     def cov_params(
-        self, r_matrix: Any = None, column: Any = None, scale: Any = None, cov_p: Any = None, other: Any = None
+        self,
+        r_matrix: Any = None,
+        column: Any = None,
+        scale: Any = None,
+        cov_p: Any = None,
+        other: Any = None,
     ) -> Any:
         """Return the covariance of the estimates; NaN for one that is at a bound or infinite."""
         if r_matrix is not None:
@@ -63,7 +71,9 @@ class WaldTests:
         """Test each linear constraint, as statsmodels does."""
         return self._plain().t_test(self._constraints(r_matrix), cov_p=cov_p, use_t=use_t)
 
-    def wald_test(self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, **options: Any) -> Any:
+    def wald_test(
+        self, r_matrix: Any, cov_p: Any = None, invcov: Any = None, **options: Any
+    ) -> Any:
         """Test linear constraints jointly, as statsmodels does."""
         plain, (matrix, values) = self._plain(), self._constraints(r_matrix)
         if invcov is None:

@@ -6,7 +6,14 @@ from htcontrol.errors import DataError, require
 from htcontrol.kernels.families import BINOMIAL, Family
 
 # Okabe and Ito's palette, which stays distinct under every common form of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
 GREY = "#666666"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "black")
 MARKERS = "osD^vP"
@@ -37,7 +44,14 @@ def rate_axis(ax: Any, family: Family, response: str, unit: str = "unit of expos
 
 def legend(ax: Any) -> None:
     """Put the legend above the axes, where it hides no data."""
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small", borderaxespad=0.2)
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=2,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+    )
 
 
 def expect(result: Any, kinds: Any, source: str) -> None:

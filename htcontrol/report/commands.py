@@ -28,9 +28,12 @@ def _analyse(request: Request, options: Namespace) -> TrendTest | pd.DataFrame:
 
 def _clustered_example(request: Request, name: str, options: Namespace) -> str:
     if options.command != "test" or options.json or options.all:
-        raise DataError(f"{options.source} is an example of {name}, which has only a summary here. Use it from Python.")
+        raise DataError(
+            f"{options.source} is an example of {name}, which has only a summary here. Use it "
+            "from Python."
+        )
     test = mantel_haenszel if name == "mantel_haenszel" else litter_trend_test
-    return str(test(request.formula, request.data).summary())  # type: ignore[operator]
+    return str(test(request.formula, request.data).summary())
 
 
 def run(options: Namespace) -> str:

@@ -30,17 +30,28 @@ def _image(plot: Callable[..., Any], result: Any) -> str:
     plot(result, figure.subplots())
     stream = io.BytesIO()
     with require("matplotlib", "report").rc_context({"svg.hashsalt": "htcontrol"}):
-        figure.savefig(stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"]))
+        figure.savefig(
+            stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
+        )
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
 def _section(test: TrendTest, title: str, level: float) -> dict[str, Any]:
-    caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(test._study.layout.study.any())
+    caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(
+        test._study.layout.study.any()
+    )
     figures = [(_image(trend_plots.dose_response, test), caption + ".")]
     if test._method.borrows and test.variance > 0:
         drift = test.sensitivity(alpha=level)
-        figures.append((_image(trend_plots.sensitivity, drift), f"Sensitivity to drift. {drift.notes[0]}"))
-    return {"title": title, "finding": prose.finding(test, level), "summary": test.summary(), "figures": figures}
+        figures.append(
+            (_image(trend_plots.sensitivity, drift), f"Sensitivity to drift. {drift.notes[0]}")
+        )
+    return {
+        "title": title,
+        "finding": prose.finding(test, level),
+        "summary": test.summary(),
+        "figures": figures,
+    }
 
 
 def _screen_rows(table: pd.DataFrame, names: list[str], family: Family) -> list[dict[str, Any]]:
@@ -51,8 +62,12 @@ def _screen_rows(table: pd.DataFrame, names: list[str], family: Family) -> list[
         rows.append(
             {
                 "name": name,
-                "incidences": row["incidences"] if isinstance(row["incidences"], str) else "not tested",
-                "history": "none" if np.isnan(history[0]) else "{} ({}–{})".format(*(wording.rate(family, r) for r in history)),
+                "incidences": row["incidences"]
+                if isinstance(row["incidences"], str)
+                else "not tested",
+                "history": "none"
+                if np.isnan(history[0])
+                else "{} ({}–{})".format(*(wording.rate(family, r) for r in history)),
                 "pvalues": [wording.probability(row[column]) for column in numbers],
                 "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
                 "level": wording.figure(row["fda_level"]),
@@ -64,7 +79,10 @@ def _screen_rows(table: pd.DataFrame, names: list[str], family: Family) -> list[
 
 
 def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any]:
-    settings, endpoints = Settings.read(**request.settings), split_endpoints(request.source, request.by, [])
+    settings, endpoints = (
+        Settings.read(**request.settings),
+        split_endpoints(request.source, request.by, []),
+    )
     table = table.sort_values("pvalue", kind="stable")
     names = printing.endpoint_names(table, request.by)
     flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= prose.LEVEL)
@@ -97,12 +115,20 @@ def render(request: Request, result: TrendTest | pd.DataFrame, adjust: str) -> s
         content = {}
         if not isinstance(result, TrendTest):
             content["comparison"] = printing.comparison(result)
-            settings = Settings.read(**request.settings)
-            result = run_trend_test(read_study(request.source), request.method, settings)[0]
+            checked = Settings.read(**request.settings)
+            result = run_trend_test(read_study(request.source), request.method, checked)[0]
         section = _section(result, "Result", prose.LEVEL)
-        content |= {"finding": section.pop("finding"), "sections": [section], "methods": prose.methods(result, None)}
+        content |= {
+            "finding": section.pop("finding"),
+            "sections": [section],
+            "methods": prose.methods(result, None),
+        }
     settings = request.settings | {k: v for k, v in request.reading.items() if k != "history"}
-    given = {name: value for name, value in settings.items() if value is not None and name not in ("rng", "k", "continuity")}
+    given = {
+        name: value
+        for name, value in settings.items()
+        if value is not None and name not in ("rng", "k", "continuity")
+    }
     if request.reading["time"]:
         given |= {name: settings[name] for name in ("k", "continuity")}
     template = (resources.files("htcontrol.report") / "report.html.jinja").read_text("utf-8")
@@ -111,6 +137,8 @@ def render(request: Request, result: TrendTest | pd.DataFrame, adjust: str) -> s
         content,
         request=request,
         references=prose.references(content["methods"]),
-        options=", ".join(f"{name} = {value}" for name, value in {"method": request.method, **given}.items()),
+        options=", ".join(
+            f"{name} = {value}" for name, value in {"method": request.method, **given}.items()
+        ),
         version=__version__,
     )

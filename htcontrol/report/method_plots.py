@@ -38,12 +38,23 @@ def shrinkage(result: EmpiricalBayesResults, ax: Any = None) -> Any:
     >>> figure = ht.plots.shrinkage(fit)
     """
     canvas.expect(result, EmpiricalBayesResults, "EmpiricalBayes.fit")
-    ax, pairs = canvas.axes(ax), result.rates.value_counts(["raw", "shrunken"]).reset_index(name="groups")
+    ax, pairs = (
+        canvas.axes(ax),
+        result.rates.value_counts(["raw", "shrunken"]).reset_index(name="groups"),
+    )
     ax.plot([0, 1], pairs[["raw", "shrunken"]].to_numpy().T, color=GREY, lw=0.7)
     for place, (name, colour) in enumerate((("raw", GREY), ("shrunken", BLUE))):
         groups = pairs.groupby(name)["groups"].sum()
         label = "area: number of groups" if place else None
-        ax.scatter([place] * len(groups), groups.index, 16 * groups * min(1, 25 / groups.max()), colour, alpha=0.7, zorder=3, label=label)
+        ax.scatter(
+            [place] * len(groups),
+            groups.index,
+            16 * groups * min(1, 25 / groups.max()),
+            colour,
+            alpha=0.7,
+            zorder=3,
+            label=label,
+        )
     ax.axhline(result.mu, color=VERMILION, label="mean")
     ax.set_xticks([0, 1], ["raw", "shrunken"])
     ax.set_xlim(-0.25, 1.25)
@@ -74,7 +85,9 @@ def bootstrap(result: EmpiricalBayesResults, ax: Any = None) -> Any:
     canvas.expect(result, EmpiricalBayesResults, "EmpiricalBayes.fit")
     ax = canvas.axes(ax)
     ax.hist(result.bootstrap_scores, 40, color=BLUE, alpha=0.7, label="under no trend")
-    ax.axvline(result.score, color=VERMILION, label=f"observed, p = {wording.probability(result.pvalue)}")
+    ax.axvline(
+        result.score, color=VERMILION, label=f"observed, p = {wording.probability(result.pvalue)}"
+    )
     ax.set(xlabel="score T", ylabel="bootstrap data sets")
     canvas.legend(ax)
     return ax.figure
@@ -105,9 +118,18 @@ def power(table: pd.DataFrame, ax: Any = None) -> Any:
     if "alpha" in table:
         names = names + table["alpha"].map(" at {:g}".format)
     styles = zip(cycle(canvas.SERIES), cycle(canvas.MARKERS))
-    for (name, rows), (colour, marker) in zip(table.groupby(names, sort=False), styles, strict=False):
+    for (name, rows), (colour, marker) in zip(
+        table.groupby(names, sort=False), styles, strict=False
+    ):
         rows = rows.sort_values("effect")
-        ax.errorbar(rows["effect"], rows["power"], 2 * rows["se"], color=colour, marker=marker, label=canvas.plain(name))
+        ax.errorbar(
+            rows["effect"],
+            rows["power"],
+            2 * rows["se"],
+            color=colour,
+            marker=marker,
+            label=canvas.plain(name),
+        )
     ax.set(xlabel="effect per unit of dose", ylabel="power", ylim=(0, 1.02))
     canvas.legend(ax)
     return ax.figure
@@ -134,10 +156,25 @@ def litters(result: LitterTest, ax: Any = None) -> Any:
     canvas.expect(result, LitterTest, "litter_trend_test")
     ax, groups, each = canvas.axes(ax), result.groups, result.litters
     # The golden ratio spreads the litters evenly, and the same way every time.
-    places = np.searchsorted(groups["score"], each["score"]) + 0.4 * (np.arange(len(each)) * 0.618034 % 1 - 0.5)
+    places = np.searchsorted(groups["score"], each["score"]) + 0.4 * (
+        np.arange(len(each)) * 0.618034 % 1 - 0.5
+    )
     areas = 45 * each["fetuses"] / each["fetuses"].max()
-    ax.scatter(places, each["affected"] / each["fetuses"], areas, "none", edgecolors=GREY, label="litters (area: size)")
-    ax.plot(range(len(groups)), groups["affected"] / groups["fetuses"], "D-", color=BLUE, label="all fetuses")
+    ax.scatter(
+        places,
+        each["affected"] / each["fetuses"],
+        areas,
+        "none",
+        edgecolors=GREY,
+        label="litters (area: size)",
+    )
+    ax.plot(
+        range(len(groups)),
+        groups["affected"] / groups["fetuses"],
+        "D-",
+        color=BLUE,
+        label="all fetuses",
+    )
     ax.set_xticks(range(len(groups)), map(canvas.plain, groups.index))
     ax.set_xlabel(canvas.plain(groups.index.name))
     canvas.rate_axis(ax, BINOMIAL, result.response)
@@ -181,7 +218,14 @@ def forest(result: ClusterTest, ax: Any = None, alpha: float = 0.05) -> Any:
     low, high = values.min() / 1.3, values.max() * 1.3
     rows, weights = np.arange(len(ratios)), np.append(n * m / (n + m), np.nan)
     inside = (ratios > 0) & np.isfinite(ratios) & (rows < len(x))
-    ax.scatter(ratios[inside], rows[inside], 8 + 70 * weights[inside] / np.nanmax(weights), GREY, "s", label="strata (area: weight)")
+    ax.scatter(
+        ratios[inside],
+        rows[inside],
+        8 + 70 * weights[inside] / np.nanmax(weights),
+        GREY,
+        "s",
+        label="strata (area: weight)",
+    )
     for edge, marker, off in ((low, "<", ratios == 0), (high, ">", ratios == np.inf)):
         ax.plot([edge] * off.sum(), rows[off], marker, color=GREY, clip_on=not off.any())
     for piece in pieces:

@@ -17,7 +17,9 @@ JSON_VERSION = 1
 def _plain(value: Any) -> Any:
     """JSON has no infinity and no NaN. A result's notes say why a number is missing."""
     value = value.item() if isinstance(value, np.generic) else value
-    return None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+    return (
+        None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
+    )
 
 
 def _fields(test: TrendTest) -> dict[str, Any]:
@@ -29,10 +31,15 @@ def as_json(result: TrendTest | pd.DataFrame) -> str:
     """Return one object for a test, or a list of them for a table's rows."""
     version = {"format_version": JSON_VERSION}
     if isinstance(result, TrendTest):
-        content: Any = version | _fields(result) | {"without_history": _fields(result.without_history)}
+        content: Any = (
+            version | _fields(result) | {"without_history": _fields(result.without_history)}
+        )
     else:
         shared = {"notes": result.attrs["notes"]}
-        content = [version | {k: _plain(v) for k, v in row.items()} | shared for row in result.to_dict("records")]
+        content = [
+            version | {k: _plain(v) for k, v in row.items()} | shared
+            for row in result.to_dict("records")
+        ]
     return json.dumps(content, indent=2, allow_nan=False, default=str)
 
 
@@ -60,7 +67,11 @@ def comparison(table: pd.DataFrame) -> Summary:
     header = ["", "mean", "dispersion", "T", "V", "z", "p-value", "asymptotic p"]
     names = table.groupby("method", sort=False)["symbol"].agg(", ".join)
     key = "; ".join(f"{name}: {symbols}" for name, symbols in names.items())
-    notes = [*table.attrs["notes"], *grouped_notes(list(table["symbol"]), table["note"]), f"Methods. {key}."]
+    notes = [
+        *table.attrs["notes"],
+        *grouped_notes(list(table["symbol"]), table["note"]),
+        f"Methods. {key}.",
+    ]
     return Summary("Comparison of Trend Tests", [Block(header, rows)], notes)
 
 
@@ -71,7 +82,10 @@ def endpoint_names(table: pd.DataFrame, by: list[str]) -> list[str]:
 
 def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
     table = table.sort_values("pvalue", kind="stable")
-    names, numbers = endpoint_names(table, by), ["pvalue", "pvalue_without_history", "pvalue_adjusted"]
+    names, numbers = (
+        endpoint_names(table, by),
+        ["pvalue", "pvalue_without_history", "pvalue_adjusted"],
+    )
     rows = [
         [
             name,
@@ -82,7 +96,15 @@ def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
         ]
         for name, row in zip(names, table.to_dict("records"), strict=True)
     ]
-    header = [", ".join(by), "incidences", "history", "p-value", "no history", "adjusted", "FDA rule"]
+    header = [
+        ", ".join(by),
+        "incidences",
+        "history",
+        "p-value",
+        "no history",
+        "adjusted",
+        "FDA rule",
+    ]
     notes = [*table.attrs["notes"], *grouped_notes(names, table["note"])]
     return Summary("Screen of Endpoints", [Block(header, rows)], notes)
 

@@ -9,15 +9,37 @@ from htcontrol.models.trend_test import CONFLICT_LEVEL, TrendTest
 
 LEVEL = 0.05
 _REFERENCES = {
-    "Armitage (1955)": "Armitage P (1955). Tests for linear trends in proportions and frequencies. Biometrics 11, 375–386.",
+    "Armitage (1955)": (
+        "Armitage P (1955). Tests for linear trends in proportions and frequencies. Biometrics "
+        "11, 375–386."
+    ),
     "Bailer and Portier (1988)": "Bailer AJ, Portier CJ (1988). Biometrics 44, 417–431.",
     "Bieler and Williams (1993)": "Bieler GS, Williams RL (1993). Biometrics 49, 793–801.",
-    "Cochran (1954)": "Cochran WG (1954). Some methods for strengthening the common χ² tests. Biometrics 10, 417–451.",
-    "Kikuchi and Yanagawa (1988)": "Kikuchi Y, Yanagawa T (1988). Incorporating historical information in testing for a trend in Poisson means. Annals of the Institute of Statistical Mathematics 40, 367–379.",
-    "Krewski et al. (1995)": "Krewski D, Smythe RT, Dewanji A, Szyszkowicz M (1995). Bootstrapping an empirical Bayes estimator of the distribution of historical controls in carcinogen bioassay. Journal of Statistical Planning and Inference 43, 215–228.",
-    "Leroux et al.": "Leroux BG, Fung KY, Krewski D, Prentice RL. The use of historical control data in testing for trend in counts.",
-    "Prentice et al. (1992)": "Prentice RL, Smythe RT, Krewski D, Mason M (1992). On the use of historical control data to estimate dose response trends in quantal bioassay. Biometrics 48, 459–478.",
-    "Tarone (1982)": "Tarone RE (1982). The use of historical control information in testing for a trend in proportions, and in Poisson means. Biometrics 38, 215–220 and 457–462.",
+    "Cochran (1954)": (
+        "Cochran WG (1954). Some methods for strengthening the common χ² tests. Biometrics 10, "
+        "417–451."
+    ),
+    "Kikuchi and Yanagawa (1988)": (
+        "Kikuchi Y, Yanagawa T (1988). Incorporating historical information in testing for a "
+        "trend in Poisson means. Annals of the Institute of Statistical Mathematics 40, 367–379."
+    ),
+    "Krewski et al. (1995)": (
+        "Krewski D, Smythe RT, Dewanji A, Szyszkowicz M (1995). Bootstrapping an empirical Bayes "
+        "estimator of the distribution of historical controls in carcinogen bioassay. Journal of "
+        "Statistical Planning and Inference 43, 215–228."
+    ),
+    "Leroux et al.": (
+        "Leroux BG, Fung KY, Krewski D, Prentice RL. The use of historical control data in "
+        "testing for trend in counts."
+    ),
+    "Prentice et al. (1992)": (
+        "Prentice RL, Smythe RT, Krewski D, Mason M (1992). On the use of historical control data "
+        "to estimate dose response trends in quantal bioassay. Biometrics 48, 459–478."
+    ),
+    "Tarone (1982)": (
+        "Tarone RE (1982). The use of historical control information in testing for a trend in "
+        "proportions, and in Poisson means. Biometrics 38, 215–220 and 457–462."
+    ),
 }
 
 
@@ -27,7 +49,9 @@ def _p(test: TrendTest) -> str:
 
 
 def _trend(alternative: str) -> str:
-    return {"increasing": "an increasing", "decreasing": "a decreasing"}.get(alternative, "a") + " trend"
+    return {"increasing": "an increasing", "decreasing": "a decreasing"}.get(
+        alternative, "a"
+    ) + " trend"
 
 
 def finding(test: TrendTest, level: float = LEVEL) -> str:
@@ -50,7 +74,9 @@ def finding(test: TrendTest, level: float = LEVEL) -> str:
     elif (alone.pvalue <= level) == significant:
         text += f" The study alone leads to the same conclusion ({_p(alone)})."
     else:
-        text += f" The study alone does not agree ({_p(alone)}), so the conclusion rests on history."
+        text += (
+            f" The study alone does not agree ({_p(alone)}), so the conclusion rests on history."
+        )
     if test.pvalue_compatibility is not None and test.pvalue_compatibility < CONFLICT_LEVEL:
         text += " The concurrent control conflicts with history, so prefer the study alone."
     return text
@@ -60,13 +86,23 @@ def screen_finding(table: pd.DataFrame, names: list[str], alternative: str, adju
     """State a screen's result."""
     tested, fda = int(table["pvalue"].notna().sum()), table["fda_level"].notna().any()
     adjusted = table["pvalue_adjusted"] <= LEVEL
-    found = [name for name, hit in zip(names, table["fda_significant"] if fda else adjusted, strict=True) if hit]
+    found = [
+        name
+        for name, hit in zip(names, table["fda_significant"] if fda else adjusted, strict=True)
+        if hit
+    ]
     rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, adjusted ({adjust})"
     count = {0: "none shows", 1: "one shows"}.get(len(found), f"{len(found)} show")
-    text = f"Of {wording.counted(tested, 'endpoint')} tested, {count} {_trend(alternative)} that is significant {rule}"
-    text += (f": {'; '.join(found[:10])}{'; and others' * (len(found) > 10)}." if found else ".")
+    text = (
+        f"Of {wording.counted(tested, 'endpoint')} tested, {count} {_trend(alternative)} that is "
+        f"significant {rule}"
+    )
+    text += f": {'; '.join(found[:10])}{'; and others' * (len(found) > 10)}." if found else "."
     if fda and adjust.lower() != "none":
-        text += f" After adjustment for all endpoints ({adjust}), {adjusted.sum() or 'none'} {'are' if adjusted.sum() > 1 else 'is'} significant at {LEVEL:g}."
+        text += (
+            f" After adjustment for all endpoints ({adjust}), {adjusted.sum() or 'none'} "
+            f"{'are' if adjusted.sum() > 1 else 'is'} significant at {LEVEL:g}."
+        )
     if tested < len(table):
         text += f" {wording.counted(len(table) - tested, 'endpoint')} could not be tested."
     return text
@@ -76,14 +112,24 @@ def methods(test: TrendTest, adjust: str | None) -> str:
     """Describe the analysis. `adjust` is given for a screen."""
     method, settings, alone = test._method, test._settings, test.without_history
     if test._sample.animals is not None:
-        plain = f"the poly-{settings.k:g} test of Bailer and Portier (1988), with the variance of Bieler and Williams (1993)"
+        plain = (
+            f"the poly-{settings.k:g} test of Bailer and Portier (1988), with the variance of "
+            "Bieler and Williams (1993)"
+        )
     else:
         plain = "the test of Cochran (1954) and Armitage (1955)"
     parts = [f"Trend was tested with {plain}."]
     if method.borrows:
-        parts = [f"Trend was tested with the {method.name} score test ({method.symbol}) of {method.paper}, which borrows strength from historical controls."]
+        parts = [
+            f"Trend was tested with the {method.name} score test ({method.symbol}) of "
+            f"{method.paper}, which borrows strength from historical controls."
+        ]
     if settings.calibrate:
-        parts.append(trend_notes.how_found(test._outcome.tail, settings.seed).removesuffix(" None was as extreme, so it is a bound."))
+        parts.append(
+            trend_notes.how_found(test._outcome.tail, settings.seed).removesuffix(
+                " None was as extreme, so it is a bound."
+            )
+        )
     else:
         parts.append("The p-values are asymptotic, and can be too small when events are few.")
     if method.borrows:
@@ -96,7 +142,9 @@ def methods(test: TrendTest, adjust: str | None) -> str:
         )
     if adjust is not None:
         if adjust.lower() != "none":
-            parts.append(f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”).")
+            parts.append(
+                f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
+            )
         if test._study.family is BINOMIAL:
             parts.append(
                 f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "

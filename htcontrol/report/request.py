@@ -19,10 +19,30 @@ from htcontrol.data.rows import Source
 from htcontrol.data.table import find_header
 from htcontrol.errors import DataError, issue_warnings
 
-_RESPONSES = ("tumors", "tumours", "revertants", "affected", "incidence", "events", "colonies", "count", "counts")
+_RESPONSES = (
+    "tumors",
+    "tumours",
+    "revertants",
+    "affected",
+    "incidence",
+    "events",
+    "colonies",
+    "count",
+    "counts",
+)
 _DOSES = ("dose", "concentration", "conc")
 _HISTORY = ("historical", "study", "experiment")
-_ENDPOINTS = ("sex", "organ", "tissue", "tumor", "tumour", "lesion", "finding", "endpoint", "strain")
+_ENDPOINTS = (
+    "sex",
+    "organ",
+    "tissue",
+    "tumor",
+    "tumour",
+    "lesion",
+    "finding",
+    "endpoint",
+    "strain",
+)
 
 
 class Input(NamedTuple):
@@ -74,13 +94,17 @@ def _read(source: str, sheet: str | None, options: Namespace) -> Input:
     name += f" [{sheet}]" if sheet else ""
     frame, notes = parse_table(content, name, sheet, options.encoding, options.decimal)
     issue_warnings(notes)
-    return Input(name, path, hashlib.sha256(content).hexdigest(), frame, [n.text for n in notes], entry)
+    return Input(
+        name, path, hashlib.sha256(content).hexdigest(), frame, [n.text for n in notes], entry
+    )
 
 
 def _guess_formula(frames: list[pd.DataFrame], by: list[str], options: Namespace) -> str:
     """Write the formula from the usual headers, where they leave no doubt."""
     frame = frames[0]
-    taken = {find_header(frame, n) for n in [*by, options.trials, options.exposure, options.time] if n}
+    taken = {
+        find_header(frame, n) for n in [*by, options.trials, options.exposure, options.time] if n
+    }
 
     def present(names: tuple[str, ...], among: list[pd.DataFrame] = frames[:1]) -> list[str]:
         return [n for n in names if any(find_header(f, n) not in taken | {None} for f in among)]
@@ -96,7 +120,10 @@ def _guess_formula(frames: list[pd.DataFrame], by: list[str], options: Namespace
         )
     for name in present(_ENDPOINTS):
         if name != responses[0] and frame[find_header(frame, name)].nunique() > 1:
-            raise DataError(f"The rows differ in {name!r}. Pass --by {name} to test each, or --formula to pool them.")
+            raise DataError(
+                f"The rows differ in {name!r}. Pass --by {name} to test each, or --formula to "
+                "pool them."
+            )
     # Several rows of one historical study are told apart only by its label.
     if bar[:1] == ["historical"] and present(tuple(bar[1:2])):
         flags = frame[find_header(frame, "historical")]
@@ -126,9 +153,15 @@ def read_request(options: Namespace) -> Request:
     if options.history or options.history_sheet:
         inputs.append(_read(options.history or options.source, options.history_sheet, options))
         if inputs[0].frame.equals(inputs[1].frame):
-            raise DataError("The history is the same table as the study. Name another file or --history-sheet.")
+            raise DataError(
+                "The history is the same table as the study. Name another file or --history-sheet."
+            )
     frames, entry = [each.frame for each in inputs], inputs[0].bundled
-    by = [n.strip() for text in options.by or [] for n in ([text] if find_header(frames[0], text) else text.split(","))]
+    by = [
+        n.strip()
+        for text in options.by or []
+        for n in ([text] if find_header(frames[0], text) else text.split(","))
+    ]
     by = by or (list(entry.by) if entry else [])
     formula = options.formula or (entry.formula if entry else _guess_formula(frames, by, options))
     reading = {

@@ -9,8 +9,8 @@ from htcontrol.analysis.limits import PredictionLimits
 from htcontrol.data import arguments
 from htcontrol.data.study import Study
 from htcontrol.kernels.arrays import Array
-from htcontrol.kernels.families import FAMILIES
 from htcontrol.kernels.band import curve_with_band
+from htcontrol.kernels.families import FAMILIES
 from htcontrol.kernels.tails import critical_value
 from htcontrol.models.likelihood_results import LikelihoodResults
 from htcontrol.models.results import FitResults
@@ -85,12 +85,20 @@ def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float =
     if study.layout.study.any():
         past, past_sizes = study.history
         _swarm(ax, past / past_sizes, -0.16 * doses[-1], 0.16 * doses[-1])
-        ax.plot(np.array([-0.25, -0.07]) * doses[-1], [past.sum() / past_sizes.sum()] * 2, color=VERMILION, label="historical mean")
+        ax.plot(
+            np.array([-0.25, -0.07]) * doses[-1],
+            [past.sum() / past_sizes.sum()] * 2,
+            color=VERMILION,
+            label="historical mean",
+        )
         ticks, labels = [-0.16 * doses[-1], *ticks], ["history", *labels]
     # Label only the doses that have room.
     shown = [0]
     for i in range(1, len(ticks)):
-        shown += [i] * bool(ticks[i] - ticks[shown[-1]] > 0.014 * np.ptp(ticks) * (1 + len(labels[i]) / 2 + len(labels[shown[-1]]) / 2))
+        shown += [i] * bool(
+            ticks[i] - ticks[shown[-1]]
+            > 0.014 * np.ptp(ticks) * (1 + len(labels[i]) / 2 + len(labels[shown[-1]]) / 2)
+        )
     ax.set_xticks([ticks[i] for i in shown], [labels[i] for i in shown])
     ax.set_xlabel(canvas.plain(study.rows.dose_name))
     canvas.rate_axis(ax, study.family, study.rows.response, study.unit.removesuffix("s"))
@@ -102,8 +110,18 @@ def _swarm(ax: Any, rates: Array, centre: float, width: float) -> None:
     """Set equal or nearly equal rates side by side."""
     rates = np.sort(rates)
     _, firsts, level, counts = np.unique(np.rint(25 * rates / (rates.max() or 1)), True, True, True)
-    offsets = (np.arange(len(rates)) - firsts[level] - (counts[level] - 1) / 2) / max(counts.max(), 6)
-    ax.plot(centre + width * offsets, rates, "o", ms=4, mfc="none", color=GREY, label="historical groups")
+    offsets = (np.arange(len(rates)) - firsts[level] - (counts[level] - 1) / 2) / max(
+        counts.max(), 6
+    )
+    ax.plot(
+        centre + width * offsets,
+        rates,
+        "o",
+        ms=4,
+        mfc="none",
+        color=GREY,
+        label="historical groups",
+    )
 
 
 def control_chart(limits: PredictionLimits, ax: Any = None) -> Any:
@@ -127,10 +145,19 @@ def control_chart(limits: PredictionLimits, ax: Any = None) -> Any:
     """
     canvas.expect(limits, PredictionLimits, "prediction_limits")
     ax, rates = canvas.axes(ax), (limits.groups["events"] / limits.groups["size"]).to_numpy()
-    ax.plot(np.arange(len(rates)) + 1, rates, "o", color=GREY, mfc="none", label="historical groups")
+    ax.plot(
+        np.arange(len(rates)) + 1, rates, "o", color=GREY, mfc="none", label="historical groups"
+    )
     if limits.control is not None:
         place = len(rates) + 1
-        ax.plot(place, limits.control[0] / limits.control[1], "D", color=BLUE, ms=7, label="concurrent control")
+        ax.plot(
+            place,
+            limits.control[0] / limits.control[1],
+            "D",
+            color=BLUE,
+            ms=7,
+            label="concurrent control",
+        )
     ax.axhline(limits.mean, color=VERMILION, label="historical mean")
     label = f"{100 * (1 - limits.alpha):g}% limits for a group of {limits.size:g}"
     ax.axhline(limits.upper / limits.size, color=VERMILION, ls="--", label=label)

@@ -58,7 +58,9 @@ def table_bytes(table: pd.DataFrame, suffix: str) -> bytes:
         for cell in column:
             if isinstance(cell.value, str):
                 cell.data_type = "s"  # openpyxl would store "=..." as a formula
-        sheet.column_dimensions[column[0].column_letter].width = min(40, 2 + max(len(str(c.value)) for c in column))
+        sheet.column_dimensions[column[0].column_letter].width = min(
+            40, 2 + max(len(str(c.value)) for c in column)
+        )
     sheet.title, sheet.freeze_panes = "htcontrol", "A2"
     book.save(stream)
     return stream.getvalue()

@@ -68,4 +68,7 @@ def run(jobs):
         if not slope:
             sizes = ours.loc[ours.index.str.match("T-|KY-"), five[0]]
             claim = f"Tarone's and Kikuchi-Yanagawa's sizes with 5 groups are {sizes.min():.3f} to "
-            check(f"{claim}{sizes.max():.3f}; recomputed: .109 to .136", sizes.between(0.096, 0.149).all())
+            check(
+                f"{claim}{sizes.max():.3f}; recomputed: .109 to .136",
+                sizes.between(0.096, 0.149).all(),
+            )

@@ -40,4 +40,6 @@ def run(jobs):
     found = pd.Series(Parallel(jobs)(delayed(coverage)(*cell) for cell in cells), index)
     show(f"Coverage by historical groups, {HISTORIES:,} histories a cell", found.unstack("groups"))
     lowest = found.drop(5, level="groups").min()
-    check(f"the lowest coverage with 10 or more groups, {lowest:.3f}, is at least .94", lowest >= 0.94)
+    check(
+        f"the lowest coverage with 10 or more groups, {lowest:.3f}, is at least .94", lowest >= 0.94
+    )

@@ -34,7 +34,11 @@ def bioassay():
             rates = rates[np.maximum(np.arange(len(doses)) - len(DOSES) + 1, 0)]
             odds = rates / (1 - rates) * np.exp(effect * doses / DOSES[-1])
             labels = {"study": studies, "sex": sex, "organ": organ, "tumor": tumor, "dose": doses}
-            frames.append(pd.DataFrame(labels).assign(affected=rng.binomial(50, odds / (1 + odds)), animals=50))
+            frames.append(
+                pd.DataFrame(labels).assign(
+                    affected=rng.binomial(50, odds / (1 + odds)), animals=50
+                )
+            )
     return pd.concat(frames)
 
 
@@ -43,7 +47,9 @@ def litters():
     means = np.repeat([0.05, 0.14, 0.3, 0.32, 0.12], 20)
     fetuses = np.maximum(rng.poisson(12, len(means)), 3)
     affected = rng.binomial(fetuses, rng.beta(means / 0.2, (1 - means) / 0.2))
-    return pd.DataFrame({"dose": np.repeat([0, 50, 100, 200, 400], 20), "affected": affected, "fetuses": fetuses})
+    return pd.DataFrame(
+        {"dose": np.repeat([0, 50, 100, 200, 400], 20), "affected": affected, "fetuses": fetuses}
+    )
 
 
 if __name__ == "__main__":

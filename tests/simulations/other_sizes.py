@@ -22,7 +22,9 @@ def run(jobs):
     for level, part in frame.groupby("alpha"):
         wide = part.pivot(index=["setting", "historical groups"], columns="method", values="power")
         show(f"Size at {level}, {STUDIES:,} studies a cell", wide, 4)
-    frame["family"] = frame["setting"].str.startswith("counts").map({True: "counts", False: "proportions"})
+    frame["family"] = (
+        frame["setting"].str.startswith("counts").map({True: "counts", False: "proportions"})
+    )
     spans = frame.groupby(["family", "method", "alpha"])["power"].agg(
         lambda sizes: f"{sizes.min():.3f} to {sizes.max():.3f}"
     )

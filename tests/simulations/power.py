@@ -10,7 +10,10 @@ STUDIES = 2000
 
 def run(jobs):
     cells = {
-        (f"{kind}, 50 animals, slope {slope}", groups): (bioassay(kind, 50, groups, history_size=50), slope)
+        (f"{kind}, 50 animals, slope {slope}", groups): (
+            bioassay(kind, 50, groups, history_size=50),
+            slope,
+        )
         for kind, slope in (("rare", 0.85), ("moderate", 0.45))
         for groups in (5, 10, 40)
     }
@@ -21,5 +24,7 @@ def run(jobs):
     }
     columns = ["default .05", "default .005", "CA .05", "CA .005"]
     frame = pd.DataFrame(rows).T.set_axis(columns, axis=1)
-    show(f"Power, {STUDIES:,} studies a cell", frame.rename_axis(["setting", "historical groups"]), 2)
+    show(
+        f"Power, {STUDIES:,} studies a cell", frame.rename_axis(["setting", "historical groups"]), 2
+    )
     check("history adds power in every cell", (frame["default .05"] > frame["CA .05"]).all())

@@ -37,7 +37,8 @@ TABLE_5 = {
         "OB": (470, 490, 460), "T": (460, 480, 450), "OE": (580, 580, 570), "CA": (380, 360, 390)
     },
     ("moderate", 40, 0.4536): {
-        "OB": (410, 460, LOST), "T": (400, 460, LOST), "OE": (520, 550, LOST), "CA": (350, 380, LOST)
+        "OB": (410, 460, LOST), "T": (400, 460, LOST), "OE": (520, 550, LOST),
+        "CA": (350, 380, LOST)
     },
 }  # fmt: skip
 # Table 4 as printed does not reproduce. These ranges are from an independent recomputation.
@@ -65,7 +66,10 @@ def run(jobs):
         for (kind, size, slope), printed in table.items():
             for place, groups in enumerate(GROUPS):
                 ours = _power(kind, size, groups, slope, printed, background, jobs)
-                rows += [(kind, size, slope, groups, s, ours[s], printed[s][place] / 1000) for s in printed]
+                rows += [
+                    (kind, size, slope, groups, s, ours[s], printed[s][place] / 1000)
+                    for s in printed
+                ]
         columns = ["tumors", "animals", "slope", "groups", "symbol", "ours", "printed"]
         frame = pd.DataFrame(rows, columns=columns)
         frame["ours (printed)"] = [f"{a:.3f} ({b:.3f})" for *_, a, b in rows]

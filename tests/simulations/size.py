@@ -21,6 +21,9 @@ def run(jobs):
     for level, column in zip(LEVELS, columns, strict=False):
         bar = 1.2 * level + 2 * (level * (1 - level) / STUDIES) ** 0.5
         sizes = frame[column]
-        check(f"sizes at {level} are {sizes.min():.4f} to {sizes.max():.4f}, at most {bar:.4f}", sizes.max() <= bar)
+        check(
+            f"sizes at {level} are {sizes.min():.4f} to {sizes.max():.4f}, at most {bar:.4f}",
+            sizes.max() <= bar,
+        )
     moderate = frame.filter(like="moderate", axis=0)[columns[0]].min()
     check(f"the lowest moderate-tumor size at .05, {moderate:.4f}, is above .04", moderate > 0.04)

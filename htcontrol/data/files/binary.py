@@ -26,7 +26,9 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(
 def check_size(size: int, state: str = "") -> None:
     """Refuse input that is far beyond any study."""
     if size > LARGEST:
-        raise DataError(f"The input is over {LARGEST // 10**6} MB{state}. Export only the rows that you need.")
+        raise DataError(
+            f"The input is over {LARGEST // 10**6} MB{state}. Export only the rows that you need."
+        )
 
 
 @contextmanager
@@ -35,9 +37,11 @@ def _reading(kind: str) -> Iterator[None]:
         yield
     except (DataError, MissingExtraError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # a panic in a Rust library is not an Exception
+    except BaseException as error:  # a Rust panic is not an Exception
         reason = " ".join(str(error).split())[:100] or type(error).__name__
-        raise DataError(f"It cannot be read as {kind} ({reason}). It may be cut short or protected: save it again.") from None
+        raise DataError(
+            f"It cannot be read as {kind} ({reason}). It may be cut short or locked: save it again."
+        ) from None
 
 
 def is_workbook(content: bytes) -> bool:
@@ -56,7 +60,10 @@ def _check_archive(content: bytes) -> None:
                     last, column = max(last, int(match[2])), max(column, (len(match[1]), match[1]))
                 width = sum((letter - 64) * 26**i for i, letter in enumerate(column[1][::-1]))
                 if last * width > _MOST_CELLS:
-                    raise DataError(f"A sheet reaches to cell {column[1].decode()}{last}. Delete the stray cells far from the table.")
+                    raise DataError(
+                        f"A sheet reaches to cell {column[1].decode()}{last}. Delete the stray "
+                        "cells far from the table."
+                    )
 
 
 def _cells(sheet: Any) -> Grid:
@@ -81,13 +88,21 @@ def read_workbook(content: bytes, sheet: str | int | None, notes: list[Note]) ->
             if isinstance(sheet, int) and 0 <= sheet < len(names):
                 found = [names[sheet]]
             if not found:
-                raise DataError(f"It has no sheet {sheet!r}.{suggestion(str(sheet), names)} The sheets are {listing(names)}.")
+                raise DataError(
+                    f"It has no sheet {sheet!r}.{suggestion(str(sheet), names)} The sheets are "
+                    f"{listing(names)}."
+                )
             return _cells(book.get_sheet_by_name(found[0]))
-        shown = [s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible]
+        shown = [
+            s.name for s in book.sheets_metadata if s.visible == calamine.SheetVisibleEnum.Visible
+        ]
         grids = {name: _cells(book.get_sheet_by_name(name)) for name in shown or names}
         tables = [name for name, grid in grids.items() if holds_table(grid)]
         if len(tables) > 1:
-            text = f"The sheet {tables[0]!r} was read, not {listing(tables[1:])}. To choose, pass sheet=."
+            text = (
+                f"The sheet {tables[0]!r} was read, not {listing(tables[1:])}. To choose, pass "
+                "sheet=."
+            )
             notes.append(Note(text, UserWarning))
         return grids[tables[0]] if tables else max(grids.values(), key=len)
 

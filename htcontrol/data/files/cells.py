@@ -10,20 +10,33 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", ".", "-", "--", "–"
 TRUTH = {"true": True, "wahr": True, "vrai": True, "false": False, "falsch": False, "faux": False}
 CONTROL = re.compile(
     r"(?:0 ?[(\[]?)?(?:(?:(?:vehicle|solvent|negative|untreated|concurrent|historical|chamber) )?"
-    r"(?:controls?|ctrl)|vehicle|solvent|untreated|placebo|dmso)[)\]]?(?: ?\((?:0\b[^()]*|[^\d()]*)\))?",
+    r"(?:controls?|ctrl)|vehicle|solvent|untreated|placebo|dmso)"
+    r"[)\]]?(?: ?\((?:0\b[^()]*|[^\d()]*)\))?",
     re.IGNORECASE,
 )
-KNOWN_UNIT = re.compile(r"(?:[mµnk]?g|pp[mbt]|[mµn](?:m|l|mol)|m?gy|iu|days?|w(?:ee)?ks?)(?:[/ ].*)?")
+KNOWN_UNIT = re.compile(
+    r"(?:[mµnk]?g|pp[mbt]|[mµn](?:m|l|mol)|m?gy|iu|days?|w(?:ee)?ks?)(?:[/ ].*)?"
+)
 
 _INVISIBLE = str.maketrans({"\u200b": "", "\u2060": "", "\ufeff": "", "\xad": "", "\u2212": "-"})
 _MARKS = "*†‡ᵃᵇᶜᵈ "
-_FIGURE = re.compile(r"'?([-+]?)([.,]?[0-9](?:[0-9.,'’ ]{0,40}[0-9])?\.?)(e[-+]?[0-9]{1,3})?(?: ?((?:[^\W\d_]|%).{0,40}))?", re.IGNORECASE)
+_FIGURE = re.compile(
+    r"'?([-+]?)([.,]?[0-9](?:[0-9.,'’ ]{0,40}[0-9])?\.?)(e[-+]?[0-9]{1,3})?"
+    r"(?: ?((?:[^\W\d_]|%).{0,40}))?",
+    re.IGNORECASE,
+)
 _SPELLINGS = {
-    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{3}})+|[1-9]\d?(?:{re.escape(group)}\d\d)+{re.escape(group)}\d{{3}})(?:[{mark}]\d*)?")
+    mark: re.compile(
+        rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{3}})+"
+        rf"|[1-9]\d?(?:{re.escape(group)}\d\d)+{re.escape(group)}\d{{3}})(?:[{mark}]\d*)?"
+    )
     for mark, group in (".,", ",.")
 }
 _MONTH = "(?:jan|feb|mar|mär|mrz|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*"
-_DATE = re.compile(rf"\d+[-. ]+{_MONTH}(?:[-. ]+\d+)?|{_MONTH}[-. ]+\d+|\d+([-/.])\d+\1\d+(?:[ T][\d:]+)?", re.IGNORECASE)
+_DATE = re.compile(
+    rf"\d+[-. ]+{_MONTH}(?:[-. ]+\d+)?|{_MONTH}[-. ]+\d+|\d+([-/.])\d+\1\d+(?:[ T][\d:]+)?",
+    re.IGNORECASE,
+)
 
 
 class Figure(NamedTuple):
@@ -68,7 +81,9 @@ def is_incidence(cell: Any) -> bool:
 
 def is_date(cell: Any) -> bool:
     """Whether a cell is a date, or is spelled as a spreadsheet prints one."""
-    return isinstance(cell, datetime.date) or (isinstance(cell, str) and bool(_DATE.fullmatch(cell)))
+    return isinstance(cell, datetime.date) or (
+        isinstance(cell, str) and bool(_DATE.fullmatch(cell))
+    )
 
 
 def is_figure(cell: Any) -> bool:
@@ -76,4 +91,6 @@ def is_figure(cell: Any) -> bool:
     if not isinstance(cell, str):
         return not isinstance(cell, bool)
     figure = read_figure(cell)
-    return is_incidence(cell) or (figure is not None and (figure.unit in ("", "%") or bool(KNOWN_UNIT.fullmatch(figure.unit))))
+    return is_incidence(cell) or (
+        figure is not None and (figure.unit in ("", "%") or bool(KNOWN_UNIT.fullmatch(figure.unit)))
+    )

@@ -26,7 +26,9 @@ class _Column:
         self.codes, self.values = codes, [cells.tidy(value) for value in values]
         self.dosed = bool(DOSE_LIKE.search(name))
         found = {v: cells.read_figure(v) for v in self.values if isinstance(v, str)}
-        self.figures = {text: f for text, f in found.items() if f is not None and self._admits(f.unit)}
+        self.figures = {
+            text: f for text, f in found.items() if f is not None and self._admits(f.unit)
+        }
 
     def _admits(self, unit: str) -> bool:
         """A percentage is left as text, so that 4% can never pass for 4 animals."""
@@ -65,29 +67,52 @@ def _value(column: _Column, text: str, marks: set[str], delimiter: str) -> float
 def _groups_thousands(figures: list[Figure]) -> bool:
     """Beside whole numbers, 1,000 is not a one with three decimals, nor is 1,234 beside 987."""
     whole = [int(figure.digits) for figure in figures if figure.digits.isdigit()]
-    return bool(whole) and (max(whole) >= 100 or any(figure.digits.endswith(("00",)) and not figure.digits.isdigit() for figure in figures))
+    return bool(whole) and (
+        max(whole) >= 100
+        or any(
+            figure.digits.endswith(("00",)) and not figure.digits.isdigit() for figure in figures
+        )
+    )
 
 
 def _check_dates(column: _Column) -> None:
-    dates = [value for value in column.values if cells.is_date(value) and value not in column.figures]
-    if dates and (_OUTCOME.search(column.name) or any(map(cells.is_incidence, column.values))) and "date" not in column.name:
+    dates = [
+        value for value in column.values if cells.is_date(value) and value not in column.figures
+    ]
+    if (
+        dates
+        and (_OUTCOME.search(column.name) or any(map(cells.is_incidence, column.values)))
+        and "date" not in column.name
+    ):
         raise DataError(f"{column.place(dates[0])}. {SPREADSHEET_DATE}")
 
 
 def _check_units(column: _Column) -> None:
-    units = {f.unit.removesuffix("s"): text for text, f in column.figures.items() if f.unit and any(f.values.values())}
+    units = {
+        f.unit.removesuffix("s"): text
+        for text, f in column.figures.items()
+        if f.unit and any(f.values.values())
+    }
     if len(units) > 1:
         first, second, *_ = units.values()
-        raise DataError(f"{column.place(second)}, but another has {first!r}. Convert these mixed units to one.")
+        raise DataError(
+            f"{column.place(second)}, but another has {first!r}. Convert these mixed units to one."
+        )
 
 
-def _numbers(column: _Column, marks: set[str], delimiter: str, notes: list[Note]) -> dict[Any, float]:
+def _numbers(
+    column: _Column, marks: set[str], delimiter: str, notes: list[Note]
+) -> dict[Any, float]:
     """Return the number that each cell stands for; nothing if the column holds labels."""
     words = [v for v in column.values if isinstance(v, str) and v.lower() not in cells.MISSING]
-    controls = [word for word in words if cells.CONTROL.fullmatch(word) and word not in column.figures]
+    controls = [
+        word for word in words if cells.CONTROL.fullmatch(word) and word not in column.figures
+    ]
     others = len(words) - len(controls) - len([word for word in words if word in column.figures])
     typed = [v for v in column.values if isinstance(v, int | float) and not isinstance(v, bool)]
-    if others > len(column.figures) + len(typed) or (others and not column.dosed and _IDENTIFIER.search(column.name)):
+    if others > len(column.figures) + len(typed) or (
+        others and not column.dosed and _IDENTIFIER.search(column.name)
+    ):
         return {}
     _check_units(column)
     numbers = {text: _value(column, text, marks, delimiter) for text in column.figures}
@@ -96,8 +121,13 @@ def _numbers(column: _Column, marks: set[str], delimiter: str, notes: list[Note]
         return numbers if len(set(numbers.values())) == len(numbers) else {}
     if controls and (numbers or typed or column.dosed):
         numbers |= dict.fromkeys(controls, 0.0)
-        if len({word.lower() for word in controls}) > 1 and not any("hist" in w.lower() for w in controls):
-            text = f"{' and '.join(map(repr, controls[:4]))} in {column.name!r} are all dose 0, and will be pooled."
+        if len({word.lower() for word in controls}) > 1 and not any(
+            "hist" in w.lower() for w in controls
+        ):
+            text = (
+                f"{' and '.join(map(repr, controls[:4]))} in {column.name!r} are all dose 0, and "
+                "will be pooled."
+            )
             notes.append(Note(text, UserWarning))
     return numbers
 
@@ -111,7 +141,9 @@ def _typed(column: _Column, numbers: dict[Any, float]) -> pd.Series:
         key = value.casefold()
         if key in cells.MISSING or key in cells.TRUTH:
             return cells.TRUTH.get(key, np.nan)
-        return cells.unmarked(value) if cells.is_incidence(value) else spellings.setdefault(key, value)
+        return (
+            cells.unmarked(value) if cells.is_incidence(value) else spellings.setdefault(key, value)
+        )
 
     values = np.empty(len(column.values) + 1, dtype=object)
     values[:] = [*map(convert, column.values), np.nan]
@@ -119,7 +151,9 @@ def _typed(column: _Column, numbers: dict[Any, float]) -> pd.Series:
 
 
 def _whole(column: pd.Series) -> pd.Series:
-    whole = column.dtype == float and (column.abs() < 2**53).all() and (column == column.round()).all()
+    whole = (
+        column.dtype == float and (column.abs() < 2**53).all() and (column == column.round()).all()
+    )
     return column.astype(np.int64) if whole else column
 
 

@@ -35,13 +35,20 @@ def _detect(content: bytes, notes: list[Note]) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        matches = require("charset_normalizer", "files").from_bytes(content, cp_isolation=_CODE_PAGES)
-        # A few signs such as µ are too little to go on, and then the commonest page is the best bet.
+        matches = require("charset_normalizer", "files").from_bytes(
+            content, cp_isolation=_CODE_PAGES
+        )
+        # A few signs such as µ are too little to go on, so take the commonest page.
         sparse = not re.search(rb"[\x80-\xff]{3}", content)
         western = sparse and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content)
         best = matches.best()
         encoding = "cp1252" if western or best is None else best.encoding
-        notes.append(Note(f"It is not UTF-8, and was read as {encoding}. If labels look wrong, pass encoding=."))
+        notes.append(
+            Note(
+                f"It is not UTF-8, and was read as {encoding}. If labels look wrong, pass "
+                "encoding=."
+            )
+        )
         return encoding
     return "utf-8"
 
@@ -54,7 +61,9 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
     except LookupError:
         raise DataError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError:
-        raise DataError(f"It is cut short, damaged, or not {chosen} text. Save it again, or pass encoding=.") from None
+        raise DataError(
+            f"It is cut short, damaged, or not {chosen} text. Save it again, or pass encoding=."
+        ) from None
     if _CONTROL.search(text):
         raise DataError(_BINARY)
     return text
@@ -86,7 +95,9 @@ def split(text: str) -> tuple[Grid, str]:
     text = text[hint.end() :] if hint else text
     delimiter = hint.group(1) if hint else _delimiter(text)
     # Strict parsing finds a quote that is never closed, but would refuse padding after one.
-    text = re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text) if delimiter != " " else text
+    text = (
+        re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text) if delimiter != " " else text
+    )
     stream = io.StringIO(text, newline="")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
     grid, line = {}, 1
@@ -94,10 +105,16 @@ def split(text: str) -> tuple[Grid, str]:
         for row in reader:
             grid[line], line = row, reader.line_num + 1
     except csv.Error as error:
-        raise DataError(f"Row {line} cannot be split into cells ({error}). Check its quotes, and that the file is whole.") from None
+        raise DataError(
+            f"Row {line} cannot be split into cells ({error}). Check its quotes, and that the "
+            "file is whole."
+        ) from None
     rows = list(grid.values())[-3:]
     if len(rows) == 3 and not text.endswith(("\n", "\r")):
         short = 0 < len(rows[2]) < len(rows[1]) == len(rows[0])
         if short and any(re.fullmatch(r"[\d.,/]+", cell) for cell in rows[2]):
-            raise DataError(f"It ends in the middle of row {max(grid)}, so it seems cut short. Save or copy it again.")
+            raise DataError(
+                f"It ends in the middle of row {max(grid)}, so it seems cut short. Save or copy "
+                "it again."
+            )
     return grid, delimiter

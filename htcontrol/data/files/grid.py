@@ -22,7 +22,8 @@ _TOTAL = re.compile(
     re.IGNORECASE,
 )
 _STATISTIC = re.compile(
-    rf"(?:median|range|min|max|minimum|maximum|n|s\.?[de]m?|std\.? ?dev|standard \w+){_TAIL}", re.IGNORECASE
+    rf"(?:median|range|min|max|minimum|maximum|n|s\.?[de]m?|std\.? ?dev|standard \w+){_TAIL}",
+    re.IGNORECASE,
 )
 _UNIT_OF_STUDY = re.compile("study|lab|year|dos|conc|hist|experiment|assay|group")
 
@@ -57,12 +58,22 @@ def _header_line(rows: Grid) -> int:
     words = [line for line in words if line + 1 in wide or not figures or line < figures[0]]
     # Rows such as "Date, 2020" may come before the header, but not a run of full rows of data.
     full = [line for line in figures if len(wide[line]) >= usual[0][0]] if usual else []
-    words = [line for line in words if len(full) < 2 or line < full[1] or len(wide[line]) > usual[0][0] >= 2 and line - full[0] < 8]
+    words = [
+        line
+        for line in words
+        if len(full) < 2
+        or line < full[1]
+        or (len(wide[line]) > usual[0][0] >= 2 and line - full[0] < 8)
+    ]
     if words:
         return max(words, key=lambda line: (len(wide[line]), line + 1 in wide, -line))
     first = next(iter(wide))
-    if sum(map(is_figure, wide[first])) > len(wide[first]) - 1 - isinstance(wide[first][-1], bool) or _repeats(wide, first):
-        raise DataError(f"Row {first} holds data, and no header stands above it. Add a row of column names.")
+    if sum(map(is_figure, wide[first])) > len(wide[first]) - 1 - isinstance(
+        wide[first][-1], bool
+    ) or _repeats(wide, first):
+        raise DataError(
+            f"Row {first} holds data, and no header stands above it. Add a row of column names."
+        )
     return first
 
 
@@ -80,11 +91,15 @@ def _footnote_lines(body: Grid, width: int) -> list[int]:
         if width < 2 or any(is_figure(cell) or str(cell).lower() in MISSING for cell in cells):
             break
         prose = bool(re.search(r"^\W|:|\w \w+ \w", str(cells[0])))
-        if not (prose or len(cells) == 1 or line > before + 1) or (len(cells) == width and not prose):
+        if not (prose or len(cells) == 1 or line > before + 1) or (
+            len(cells) == width and not prose
+        ):
             break
         found.append(line)
     # A lone word right under the table may be a label whose cells were left empty.
-    while found and found[-1] - 1 in body and re.fullmatch(r"\w+", "".join(_filled(body[found[-1]]))):
+    while (
+        found and found[-1] - 1 in body and re.fullmatch(r"\w+", "".join(_filled(body[found[-1]])))
+    ):
         found.pop()
     return found[::-1]
 
@@ -100,16 +115,32 @@ def find_table(grid: Grid, notes: list[Note], delimiter: str = "") -> pd.DataFra
     body = {line: row for line, row in rows.items() if line > top}
     left_out = [line for line in rows if line < top] + _footnote_lines(body, len(_filled(header)))
     left_out += [line for line, row in body.items() if row == header]
-    if top + 1 in body and all(re.fullmatch(r"[(\[].*[)\]]", str(c)) for c in _filled(body[top + 1])):
+    if top + 1 in body and all(
+        re.fullmatch(r"[(\[].*[)\]]", str(c)) for c in _filled(body[top + 1])
+    ):
         left_out.append(top + 1)
     if left_out:
         lines = ", ".join(map(str, sorted(left_out)[:12])) + ", ..." * (len(left_out) > 12)
         # Figures in a full row above the header may be data that belong to no column.
-        risky = any(line < top and len(_filled(rows[line])) >= len(_filled(header)) and any(map(is_figure, rows[line])) for line in left_out)
-        notes.append(Note(f"Titles, headers and footnotes were left out (row {lines}).", UserWarning if risky else None))
+        risky = any(
+            line < top
+            and len(_filled(rows[line])) >= len(_filled(header))
+            and any(map(is_figure, rows[line]))
+            for line in left_out
+        )
+        notes.append(
+            Note(
+                f"Titles, headers and footnotes were left out (row {lines}).",
+                UserWarning if risky else None,
+            )
+        )
     for line in left_out:
         body.pop(line, None)
-    if body and all(len(row) == len(header) + 1 and row[-1] != "" for row in body.values()) and _numbered(body):
+    if (
+        body
+        and all(len(row) == len(header) + 1 and row[-1] != "" for row in body.values())
+        and _numbered(body)
+    ):
         header = ["", *header]  # R writes no header over its row names
     for line, row in body.items():
         if any(cell != "" for cell in row[len(header) :]):
@@ -142,7 +173,9 @@ def _unlabelled_total(frame: pd.DataFrame) -> bool:
     numbers = frame.astype(str).apply(pd.to_numeric, errors="coerce").astype(float)
     last = numbers.iloc[-1]
     with np.errstate(all="ignore"):
-        return bool(((numbers.iloc[:-1].sum() == last) & (last > numbers.iloc[:-1].max())).sum() >= 2)
+        return bool(
+            ((numbers.iloc[:-1].sum() == last) & (last > numbers.iloc[:-1].max())).sum() >= 2
+        )
 
 
 def drop_summary_rows(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
@@ -154,7 +187,10 @@ def drop_summary_rows(frame: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
         once = ~column.duplicated(keep=False)
         totals |= (marked & once).to_numpy(bool)
         statistics |= (others & once).to_numpy(bool)
-        if marked.any() and (_UNIT_OF_STUDY.search(str(name)) or all(map(is_figure, column[~marked & ~others].unique()[:50]))):
+        if marked.any() and (
+            _UNIT_OF_STUDY.search(str(name))
+            or all(map(is_figure, column[~marked & ~others].unique()[:50]))
+        ):
             anywhere |= (marked | others).to_numpy(bool)
     closing = np.logical_and.accumulate((totals | statistics | anywhere)[::-1])[::-1]
     dropped = anywhere | (closing & (closing & (totals | anywhere)).any())

@@ -13,7 +13,12 @@ from htcontrol.data.files.grid import drop_summary_rows, find_table, header_name
 from htcontrol.data.table import LOOSE_HEADERS
 from htcontrol.errors import DataError, Note, issue_warnings
 
-_FOREIGN = {b"%PDF": "a PDF", b"\x1f\x8b": "compressed", b"\x89PNG": "an image", b"<": "HTML or XML"}
+_FOREIGN = {
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "compressed",
+    b"\x89PNG": "an image",
+    b"<": "HTML or XML",
+}
 
 
 def read_bytes(path: Any) -> bytes:
