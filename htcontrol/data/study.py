@@ -9,8 +9,9 @@ import pandas as pd
 
 from htcontrol.data.arguments import listing
 from htcontrol.data.dose import DoseScale
-from htcontrol.data.formula import Formula, parse
+from htcontrol.data.formula import parse
 from htcontrol.data.record import Record
+from htcontrol.data.roles import check_roles, role_notes
 from htcontrol.data.rows import Rows, Source, read_rows
 from htcontrol.data.survival import read_times
 from htcontrol.data.table import Table, distinct
@@ -80,7 +81,9 @@ def read_study(source: Source, family: Family | None = None) -> Study:
     formula, tables, notes = parse(source.formula), open_tables(source), list[Note]()
     terms = Terms(formula.terms, tables[0], source.term, source.scores, notes)
     rows = read_rows(source, formula, tables, terms, family, notes)
-    _check_roles(rows, formula, terms, notes)
+    bar = " + ".join(formula.groups)
+    check_roles(rows, terms, bar, notes)
+    notes += role_notes(rows, terms, bar)
     record = Record(
         formula=formula.text,
         family=rows.response.family.name,
@@ -136,44 +139,6 @@ def _assemble(rows: Record, terms: Terms, name_row: Callable[[int], str]) -> Stu
     for array in (*arrays, sizes, design, rows.events, rows.sizes):
         array.flags.writeable = False
     return Study(rows, layout, *arrays, terms, levels)
-
-
-def _check_roles(rows: Rows, formula: Formula, terms: Terms, notes: list[Note]) -> None:
-    current, name, bar = rows.study == 0, terms.scale.name, " + ".join(formula.groups)
-    if not current.any():
-        why = (
-            f"Every row is marked as historical in {bar!r}"
-            if len(current)
-            else "The data are empty"
-        )
-        if any(note.warning for note in notes):
-            why = " ".join(note.text for note in notes if note.warning) + " None is left"
-        raise DataError(f"There are no current rows. {why}. Add the current study's dose groups.")
-    doses = rows.doses[current]
-    if doses.min() == doses.max() and (current.all() or doses[0] == 0):
-        raise DataError(
-            f"There is nothing to test: every current row has {terms.scale.label(doses[0])} in "
-            f"{name!r} (r{rows.name(int(np.argmax(current)))[1:]} is the first). Add another dose"
-            f"{', or historical controls' if doses[0] else ''}."
-        )
-    if not current.all() and doses.min() < 0:
-        first = int(np.argmax(rows.doses < 0))
-        raise DataError(
-            f"{rows.name(first)} has {rows.doses[first]:g} in {name!r}, below the historical "
-            "controls' dose of 0. Give the doses themselves, and any transformation in the formula."
-        )
-    grouped = rows.response.family is BINOMIAL and rows.sizes[current].max() > 1
-    if grouped and not terms.covariates and len(np.unique(doses)) < len(doses):
-        text = "Current rows that share a dose are pooled, and their animals count as independent."
-        notes.append(Note(text))
-    table = rows.parts[0].table
-    if current.all() and (bar or len(rows.parts) > 1):
-        notes.append(
-            Note(f"No row is historical{f' in {bar!r}' if bar else ''}, so nothing is borrowed.")
-        )
-    elif current.all() and "historical" in table.frame.columns:
-        text = "The column 'historical' was not used, so every row counts as current."
-        notes.append(Note(f"{text} To use it, end the formula with '| historical'."))
 
 
 def _level_column(rows: Rows, name: str) -> pd.Series:

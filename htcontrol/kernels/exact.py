@@ -121,7 +121,7 @@ class ConditionalLaw:
             for shift, chance in zip(shifts, pmf, strict=True):
                 table[keys + shift] += chance * states.probability
             keys = np.flatnonzero(table)
-            probability = table[keys]
+            probability: Array = table[keys]
         else:
             keys, slot = np.unique((shifts[:, None] + keys).ravel(), return_inverse=True)
             probability = np.bincount(slot, np.outer(pmf, states.probability).ravel())

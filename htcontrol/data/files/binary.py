@@ -50,7 +50,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def _check_archive(content: bytes) -> None:
-    """The reader allocates the whole rectangle of filled cells, so one stray cell could be fatal."""
+    """The reader allocates the rectangle of all filled cells, so a stray one could be fatal."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), " unpacked")
         for name in archive.namelist():

@@ -18,7 +18,8 @@ KNOWN_UNIT = re.compile(
     r"(?:[mµnk]?g|pp[mbt]|[mµn](?:m|l|mol)|m?gy|iu|days?|w(?:ee)?ks?)(?:[/ ].*)?"
 )
 
-_INVISIBLE = str.maketrans({"\u200b": "", "\u2060": "", "\ufeff": "", "\xad": "", "\u2212": "-"})
+_PLAIN_FORMS = str.maketrans({"\u200b": "", "\u2060": "", "\ufeff": "", "\xad": "", "\u2212": "-"})
+_PLAIN_FORMS |= {0xFF00 + code - 32: chr(code) for code in range(33, 127)}  # full-width forms
 _MARKS = "*†‡ᵃᵇᶜᵈ "
 _FIGURE = re.compile(
     r"'?([-+]?)([.,]?[0-9](?:[0-9.,'’ ]{0,40}[0-9])?\.?)(e[-+]?[0-9]{1,3})?"
@@ -51,7 +52,7 @@ def tidy(cell: Any) -> Any:
     """Trim text, and collapse its spaces."""
     if not isinstance(cell, str):
         return cell
-    return " ".join((cell if cell.isascii() else cell.translate(_INVISIBLE)).split())
+    return " ".join((cell if cell.isascii() else cell.translate(_PLAIN_FORMS)).split())
 
 
 def unmarked(text: str) -> str:

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from htcontrol.data.files import cells
-from htcontrol.data.files.cells import Figure
 from htcontrol.data.table import SPREADSHEET_DATE
 from htcontrol.data.terms import DOSE_LIKE
 from htcontrol.errors import DataError, Note
 
 _IDENTIFIER = re.compile(r"study|experiment|assay|\bid\b|_id|\blab\b|litter$|animal$|patient$|site")
 _OUTCOME = re.compile("tumou?rs|incid|affected")
+_COUNT = re.compile("revertant|colon|count|tumou?r|animals|cells|events")
+_AVERAGE = re.compile(r"mean|average|rate|per\b|/|%")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -24,6 +25,7 @@ class _Column:
         self.name, self.index = name, column.index
         codes, values = pd.factorize(column.astype(object))
         self.codes, self.values = codes, [cells.tidy(value) for value in values]
+        self.typed = [v for v in self.values if type(v) in (int, float)]
         self.dosed = bool(DOSE_LIKE.search(name))
         found = {v: cells.read_figure(v) for v in self.values if isinstance(v, str)}
         self.figures = {
@@ -56,7 +58,7 @@ def _value(column: _Column, text: str, marks: set[str], delimiter: str) -> float
     sign = figure.digits[-4]
     if delimiter == "," or (sign == "." and delimiter != ";"):
         return figure.values["."]
-    if _groups_thousands(list(column.figures.values())):
+    if _groups_thousands(column):
         return figure.values[_OTHER_MARK[sign]]
     raise DataError(
         f"{column.place(text)}, which may be {figure.values['.']:g} or {figure.values[',']:g}. "
@@ -64,15 +66,13 @@ def _value(column: _Column, text: str, marks: set[str], delimiter: str) -> float
     )
 
 
-def _groups_thousands(figures: list[Figure]) -> bool:
-    """Beside whole numbers, 1,000 is not a one with three decimals, nor is 1,234 beside 987."""
-    whole = [int(figure.digits) for figure in figures if figure.digits.isdigit()]
-    return bool(whole) and (
-        max(whole) >= 100
-        or any(
-            figure.digits.endswith(("00",)) and not figure.digits.isdigit() for figure in figures
-        )
-    )
+def _groups_thousands(column: _Column) -> bool:
+    """A count is whole. And 1,234 beside 987, or 1,000 beside 0, does not have three decimals."""
+    digits = [figure.digits for figure in column.figures.values()]
+    plain = [int(text) for text in digits if text.isdigit()] + column.typed
+    round_one = any(text.endswith("00") and not text.isdigit() for text in digits)
+    counted = _COUNT.search(column.name) and not _AVERAGE.search(column.name)
+    return bool(counted or (plain and (max(plain) >= 100 or round_one)))
 
 
 def _check_dates(column: _Column) -> None:
@@ -109,8 +109,7 @@ def _numbers(
         word for word in words if cells.CONTROL.fullmatch(word) and word not in column.figures
     ]
     others = len(words) - len(controls) - len([word for word in words if word in column.figures])
-    typed = [v for v in column.values if isinstance(v, int | float) and not isinstance(v, bool)]
-    if others > len(column.figures) + len(typed) or (
+    if others > len(column.figures) + len(column.typed) or (
         others and not column.dosed and _IDENTIFIER.search(column.name)
     ):
         return {}
@@ -119,7 +118,7 @@ def _numbers(
     if _IDENTIFIER.search(column.name) and not column.dosed:
         # As numbers, the studies 1.1 and 1.10, or two long ids, would be one.
         return numbers if len(set(numbers.values())) == len(numbers) else {}
-    if controls and (numbers or typed or column.dosed):
+    if controls and (numbers or column.typed or column.dosed):
         numbers |= dict.fromkeys(controls, 0.0)
         if len({word.lower() for word in controls}) > 1 and not any(
             "hist" in w.lower() for w in controls

@@ -30,11 +30,16 @@ def _detect(content: bytes, notes: list[Note]) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if _CONTROL.search(head.decode("latin-1")):
+    if len(_CONTROL.findall(head.decode("latin-1"))) > len(head) / 50:
         raise DataError(_BINARY)
     try:
         content.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        lenient = content.decode("utf-8", "replace")
+        broken = lenient.count("\ufffd")
+        if len(re.findall("[^\x00-\x7f]", lenient)) > 2 * broken:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise DataError(f"Row {line} is not UTF-8, as the rest is. Type it again.") from None
         matches = require("charset_normalizer", "files").from_bytes(
             content, cp_isolation=_CODE_PAGES
         )
@@ -64,8 +69,9 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
         raise DataError(
             f"It is cut short, damaged, or not {chosen} text. Save it again, or pass encoding=."
         ) from None
-    if _CONTROL.search(text):
-        raise DataError(_BINARY)
+    if found := _CONTROL.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise DataError(f"Row {line} holds the control character {found.group()!r}. Remove it.")
     return text
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 from htcontrol.data.arguments import choice
 from htcontrol.data.files import binary, delimited
 from htcontrol.data.files.columns import clean_columns
-from htcontrol.data.files.grid import drop_summary_rows, find_table, header_names
+from htcontrol.data.files.grid import find_table, header_names
+from htcontrol.data.files.totals import drop_summary_rows
 from htcontrol.data.table import LOOSE_HEADERS
 from htcontrol.errors import DataError, Note, issue_warnings
 

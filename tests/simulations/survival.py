@@ -1,0 +1,50 @@
+"""The size of the survival-adjusted tests when mortality rises with dose."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import htcontrol as ht
+from tests.verdicts import check, show
+
+STUDIES, DOSES = 2000, np.array([0, 1, 2, 4])
+TESTS = ["unadjusted CA", "poly-3, asymptotic", "poly-3", "with history"]
+
+
+def _study(rng, rate, shape, lethal):
+    """50 animals a dose and 10 historical groups. 70% of controls survive, and 35% at the top."""
+    dose = np.append(DOSES, np.zeros(10)).repeat(50)
+    study = np.append(np.zeros(len(DOSES), int), np.arange(1, 11)).repeat(50)
+    hazard = -np.log(0.7) * (1 + dose / 2)
+    time = np.minimum((rng.exponential(size=len(dose)) / hazard) ** (1 / 4), 1)
+    background = rng.beta(rate / 0.02, (1 - rate) / 0.02, 11)[study]
+    onset = (rng.exponential(size=len(dose)) / -np.log1p(-background)) ** (1 / shape)
+    tumor = onset < time
+    time = np.minimum(time, onset) if lethal else time
+    return pd.DataFrame({"tumor": tumor, "dose": dose, "study": study, "time": time})
+
+
+def sizes(rate, shape, lethal):
+    rng, pvalues = np.random.default_rng(shape), []
+    for seed in range(STUDIES):
+        data = _study(rng, rate, shape, lethal)
+        options = {"n_resamples": 399, "rng": seed, "on_conflict": "ignore"}
+        test = ht.trend_test("tumor ~ dose | study", data, time="time", **options)
+        plain = ht.trend_test("tumor ~ dose", data[data["study"] == 0], calibrate=False)
+        alone = test.without_history
+        pvalues.append([plain.pvalue, alone.pvalue_asymptotic, alone.pvalue, test.pvalue])
+    return (np.array(pvalues) <= 0.05).mean(axis=0)
+
+
+def run(jobs):
+    cells = list(product((0.05, 0.25), (3, 1, 6), (False, True)))
+    index = pd.MultiIndex.from_tuples(cells, names=["rate", "true k", "lethal"])
+    frame = pd.DataFrame(Parallel(jobs)(delayed(sizes)(*cell) for cell in cells), index, TESTS)
+    show(f"Size at one-sided .05, {STUDIES:,} studies a cell", frame)
+    worst = frame.xs(3, level="true k")[TESTS[2:]].max(axis=None)
+    bar = 0.06 + 2 * (0.05 * 0.95 / STUDIES) ** 0.5
+    check(
+        f"where k is 3, the largest adjusted size, {worst:.3f}, is at most {bar:.3f}", worst <= bar
+    )
