@@ -74,8 +74,8 @@ def screen(
     >>> import htcontrol as ht
     >>> data = ht.datasets.load("simulated_bioassay")
     >>> table = ht.screen("affected ~ dose | study", data, by=["sex", "organ", "tumor"])
-    >>> table.loc[table["pvalue"].idxmin(), ["organ", "incidences"]].tolist()
-    ['Kidney', '0/50, 0/50, 3/50, 6/50']
+    >>> table.loc[table["fda_significant"], "organ"].tolist()
+    ['Kidney', 'Liver', 'Liver']
     """
     settings, by = Settings.read(**options), [by] if isinstance(by, str) else list(by)
     if clash := set(by) & set(COLUMNS):

@@ -15,7 +15,7 @@ from htcontrol.data.roles import check_roles, role_notes
 from htcontrol.data.rows import Rows, Source, read_rows
 from htcontrol.data.survival import read_times
 from htcontrol.data.table import Table, distinct
-from htcontrol.data.terms import Terms
+from htcontrol.data.terms import DOSE_LIKE, Terms
 from htcontrol.errors import DataError, Note
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.families import BINOMIAL, FAMILIES, Family
@@ -80,7 +80,15 @@ def read_study(source: Source, family: Family | None = None) -> Study:
     """Validate the data and lay it out."""
     formula, tables, notes = parse(source.formula), open_tables(source), list[Note]()
     terms = Terms(formula.terms, tables[0], source.term, source.scores, notes)
-    rows = read_rows(source, formula, tables, terms, family, notes)
+    try:
+        rows = read_rows(source, formula, tables, terms, family, notes)
+    except DataError as error:
+        likely = [name for name in terms.covariates if DOSE_LIKE.search(name)]
+        if source.term is None and likely and repr(terms.scale.name) in str(error):
+            raise DataError(
+                f"{error} The first term is the dose: put {likely[0]!r} first, or pass term=."
+            ) from None
+        raise
     bar = " + ".join(formula.groups)
     check_roles(rows, terms, bar, notes)
     notes += role_notes(rows, terms, bar)

@@ -16,7 +16,7 @@ class Tail(NamedTuple):
     """A p-value and how it was found."""
 
     pvalue: float
-    kind: str  # asymptotic, exact, calibrated, conditional, bootstrap or permutation
+    kind: str  # asymptotic, exact, calibrated, conditional, bootstrap, permutation or larger
     resamples: int = 0
 
     @property

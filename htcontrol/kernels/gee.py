@@ -92,6 +92,7 @@ class Equations:
         coefficients = plain_fit(layout, self.link, events).params
         moment, last = np.zeros((2, len(events), self.levels))
         damping, unit = np.ones_like(moment), dispersion_unit(layout)
+        gains, moves = np.zeros(len(events)), np.zeros_like(coefficients)
         members, iteration = np.arange(len(events)), 0
         while members.size and iteration < steps:
             iteration += 1
@@ -103,9 +104,15 @@ class Equations:
             params = np.hstack([coefficients[members], family.from_moment(moment[members])])
             score, information = self.evaluate(data, params)
             move = (invert(information) @ score[..., None])[..., 0]
+            gain = np.einsum("ij,ij->i", move, score)
+            if iteration > 10 and iteration % 5 == 0:
+                # Scoring crawls where a study lies far from its mean. Aitken's step jumps ahead.
+                rate = np.sqrt(divide(gain, gains[members]))
+                onward = (np.einsum("ij,ij->i", moves[members], score) > 0) & (rate < 1)
+                move = move / np.where(onward, np.maximum(1 - rate, 1e-3), 1)[:, None]
+            gains[members], moves[members] = gain, move
             length = np.abs(move @ layout.design.T).max(axis=1, keepdims=True)
             coefficients[members] += move / np.maximum(length, 1) * (1 if iteration < 50 else 0.5)
-            gain = np.einsum("ij,ij->i", move, score)
             members = members[(gain > 1e-15) | (np.abs(gap) > 1e-9 * (old + unit)).any(axis=1)]
         converged = ~np.isin(np.arange(len(events)), members)
         params = np.hstack([coefficients, family.from_moment(moment)])

@@ -180,7 +180,9 @@ def _poly_k(animals: Animals, alternative: Alternative, plan: Resampling | None)
     def draw(rng: np.random.Generator, count: int) -> list[Array]:
         return [animals.z(animals.draw(rng, count))]
 
-    return outcome._replace(tail=plan.tails(draw, [z], alternative, len(animals.tumors))[0])
+    # The draws take the power k as true and tumors as incidental, so they may only raise p.
+    tail = plan.tails(draw, [z], alternative, len(animals.tumors))[0]
+    return outcome._replace(tail=max(tail, Tail(outcome.asymptotic, "larger")))
 
 
 def _empirical_bayes(sample: Sample, alternative: Alternative, plan: Resampling | None) -> Outcome:

@@ -26,7 +26,7 @@ def falling_root(
         low[members], f_low[members] = high[members], f_high[members]
         high[members] = np.minimum(2 * high[members], ceiling)
 
-    root = high.copy()
+    root, small = high.copy(), 1e-4 * np.minimum(f_low, -f_high)
     members = np.flatnonzero(f_high < 0)
     old, f_old, new, f_new = low[members], f_low[members], high[members], f_high[members]
     step = 0
@@ -41,7 +41,8 @@ def falling_root(
         f_old = np.where(crossed, f_new, f_old * np.where(gain > 0, gain, 0.5))
         old = np.where(crossed, new, old)
         root[members] = point
-        moved = np.abs(point - (new if step <= 12 else old))
+        # On a very lopsided function a short step is no sign of a root, unless the value is small.
+        moved = np.abs(point - np.where(np.abs(value) < small[members], new, old))
         going = (moved > tolerance * point) & (value != 0) & (step < 200)
         members, old, f_old = members[going], old[going], f_old[going]
         new, f_new = point[going], value[going]

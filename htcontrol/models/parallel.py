@@ -8,6 +8,7 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 Answer = TypeVar("Answer")
+_PATIENCE = 1  # seconds before a progress bar appears
 
 
 def run_tasks(
@@ -16,4 +17,4 @@ def run_tasks(
     """Return the answers in the tasks' order. Each task must carry its own seed."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     answers = Parallel(n_jobs, return_as="generator")(delayed(work)(*task) for task in tasks)
-    return list(tqdm(answers, label, len(tasks), leave=False, disable=not watched, delay=1))
+    return list(tqdm(answers, label, len(tasks), leave=False, disable=not watched, delay=_PATIENCE))

@@ -22,6 +22,8 @@ def how_found(tail: Tail, seed: int, subject: str = "The p-value") -> str:
     """Say where a p-value comes from."""
     if tail.kind == "exact":
         return f"{subject} is exact, given the total number of events."
+    if tail.kind == "larger":
+        return f"{subject} is the asymptotic one, since calibration gave a smaller one."
     if tail.kind == "asymptotic":
         return f"{subject} is asymptotic, and can be too small when events are few."
     text = f"{subject} {_KINDS[tail.kind].format(f'{tail.resamples:,}')} (seed {seed})."

@@ -223,7 +223,7 @@ def forest(result: ClusterTest, ax: Any = None, alpha: float = 0.05) -> Any:
         rows[inside],
         8 + 70 * weights[inside] / np.nanmax(weights),
         GREY,
-        "s",
+        marker="s",
         label="strata (area: weight)",
     )
     for edge, marker, off in ((low, "<", ratios == 0), (high, ">", ratios == np.inf)):

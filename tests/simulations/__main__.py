@@ -10,7 +10,7 @@ import sys
 from tests.verdicts import FAILURES
 
 NAMES = (
-    *("prentice", "leroux", "size", "other_sizes", "power", "limits", "survival"),
+    *("prentice", "leroux", "size", "other_sizes", "power", "limits", "covariates", "survival"),
     *("litters", "clusters", "random_studies"),
 )
 

@@ -64,6 +64,7 @@ def run(jobs):
     show(
         f"Rejections by the chi-squared p-value, {STUDIES:,} studies", frame.xs(10, level="fetuses")
     )
+    frame = frame.sort_index()
     null, many = frame.loc["uniform"], frame.xs(20, level="litters")
     check(
         "S1 and S2 hold their level on binomial data",

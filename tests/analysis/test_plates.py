@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import htcontrol as ht
+from tests.examples import REVERTANTS, counts
+
+FORMULA, QUICK = "revertants ~ dose | study", {"calibrate": False, "on_conflict": "ignore"}
+
+
+def plates(scale):
+    return ht.Design([0, 1, 2], 3, [3] * 12, 30, 3, "poisson", scale=scale).sample(0.1, rng=4)
+
+
+def totals(data):
+    return data.groupby(["study", "dose"], as_index=False)[["revertants", "plates"]].sum()
+
+
+def test_plate_rows_and_their_totals_give_the_same_result():
+    data = plates(1)
+    rows, summed = (ht.compare_tests(FORMULA, d, n_resamples=99) for d in (data, totals(data)))
+    assert rows.equals(summed)
+    assert ht.NegativeBinomial.from_formula(
+        FORMULA, data.drop(columns="plates")
+    ).fit().params.to_numpy() == pytest.approx(
+        ht.NegativeBinomial.from_formula(FORMULA, totals(data)).fit().params.to_numpy()
+    )
+
+
+def test_an_estimated_scale_is_pearsons_ratio_with_students_t():
+    data = plates(4)
+    means = data.groupby(["study", "dose"])["revertants"].transform("mean")
+    ratio = ((data["revertants"] - means) ** 2 / means).sum() / 30
+    test = ht.trend_test(FORMULA, data, scale="X2", **QUICK)
+    assert (test.symbol, test.scale) == ("EE-NBO", pytest.approx(ratio))
+    assert test.pvalue == pytest.approx(stats.t.sf(test.statistic, 30))
+    assert "twin" in str(test.summary())
+    fit = ht.CountGEE.from_formula(FORMULA, data, scale="X2").fit()
+    assert fit.pvalues["dose"] == pytest.approx(2 * stats.t.sf(abs(fit.tvalues["dose"]), 30))
+    assert float(fit.t_test("dose").pvalue) == pytest.approx(fit.pvalues["dose"])
+
+
+@pytest.mark.parametrize("method", ["EE-NBO", "EE-NBE", "EE-P", "T-EE", "T-M", "KY-EE", "CA"])
+def test_a_scale_divides_the_counts_and_the_exposures(ames, method):
+    tripled = ames.assign(revertants=3 * ames["revertants"], plates=3 * ames["plates"])
+    scaled = ht.trend_test(REVERTANTS, tripled, scale=3, method=method, **QUICK)
+    assert scaled.statistic == pytest.approx(
+        ht.trend_test(REVERTANTS, ames, method=method, **QUICK).statistic
+    )
+
+
+def test_a_scale_is_at_least_one():
+    data = counts([9, 9, 12, 12], doses=[0, 0, 1, 1], size=1)
+    assert ht.trend_test("revertants ~ dose", data, scale="X2").scale == 1
+
+
+def test_overdispersed_replicates_warn_and_name_the_argument():
+    with pytest.warns(UserWarning, match='scale="X2"'):
+        ht.trend_test(FORMULA, plates(6), **QUICK)
+
+
+def test_exposure_may_be_any_positive_number(ames):
+    years = ames.assign(plates=ames["plates"] * 0.37e-3)
+    before, after = (ht.compare_tests(REVERTANTS, d, **QUICK)["statistic"] for d in (ames, years))
+    assert np.allclose(before, after)
+
+
+def test_what_cannot_be_done_is_refused_by_name(ames):
+    unequal = ames.assign(plates=np.where(ames.index == 10, 3, 2))
+    with pytest.raises(ht.DataError, match="T-M, the moment estimator, needs equal"):
+        ht.trend_test(REVERTANTS, unequal, method="T-M")
+    table = ht.compare_tests(REVERTANTS, unequal, **QUICK)
+    assert table.loc[table["note"].str.contains("equal"), "symbol"].tolist() == ["T-M", "KY-M"]
+    with pytest.raises(ht.DataError, match="needs replicate plates"):
+        ht.trend_test(REVERTANTS, ames, scale="X2")
+    with pytest.raises(ht.DataError, match="Use EE-NBE"):
+        ht.trend_test(REVERTANTS, ames, scale=2, method="NBE")

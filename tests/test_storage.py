@@ -1,0 +1,66 @@
+import pickle
+import pickletools
+
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+
+import htcontrol as ht
+from htcontrol import storage
+from tests.examples import ROOT, TUMORS, two_sexes
+from tests.stored.make import results
+
+
+def shown(result):
+    return str(result.summary() if hasattr(result, "summary") else result)
+
+
+@pytest.fixture(scope="module")
+def fresh():
+    return results()
+
+
+def test_every_result_survives_pickling_and_names_one_function_of_ours(fresh):
+    content = pickle.dumps(fresh)
+    assert {n: shown(r) for n, r in pickle.loads(content).items()} == {
+        n: shown(r) for n, r in fresh.items()
+    }
+    words = {word for _, word, _ in pickletools.genops(content) if isinstance(word, str)}
+    assert {word for word in words if word.startswith("htcontrol")} == {"htcontrol.storage"}
+
+
+def test_what_format_1_stored_still_opens_whole():
+    stored = pd.read_pickle(ROOT / "tests" / "stored" / "format_1.pickle")
+    assert len(stored) == 16
+    assert all(shown(result) for result in stored.values())
+    assert [stored["test"].chi2, stored["test"].without_history.chi2] == pytest.approx(
+        [4.023716, 1.599013]
+    )
+    assert stored["test"].sensitivity([2]).table.shape == (1, 2)
+    assert stored["counts"].llf == pytest.approx(-81.800109)
+    assert stored["fit"].predict({"dose": [1], "sex": ["F"], "lab": ["a"]})[0] == pytest.approx(
+        stored["fit"].fittedvalues[2]
+    )
+    assert stored["clusters"].conf_int(method="L") == pytest.approx((1.1822, 1.7318), abs=1e-4)
+
+
+def test_a_saved_fit_predicts_on_a_new_frame_whatever_became_of_the_data(tmp_path):
+    data = two_sexes()
+    fit = ht.BetaBinomial.from_formula(
+        "events ~ center(np.log1p(dose)) + C(sex) | study", data
+    ).fit()
+    new = data[:4].copy()
+    data.loc[:, ["events", "dose"]] = 0
+    data.loc[:, "sex"] = "F"
+    fit.save(tmp_path / "fit.pickle")
+    for loaded in (sm.load(tmp_path / "fit.pickle"), type(fit).load(tmp_path / "fit.pickle")):
+        assert loaded.predict(new).equals(fit.predict(new))
+        assert loaded.llf == fit.llf
+
+
+def test_a_newer_format_is_refused_with_the_way_out(mice, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "FORMAT_VERSION", storage.FORMAT_VERSION + 1)
+        content = pickle.dumps(ht.compatibility_test(TUMORS, mice))
+    with pytest.raises(ValueError, match="Upgrade htcontrol"):
+        pickle.loads(content)
