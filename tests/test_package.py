@@ -85,6 +85,6 @@ def test_a_missing_extra_gives_the_install_command():
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
-@pytest.mark.parametrize("seed", [*range(40), 95, 109, 150, 167, 480])
+@pytest.mark.parametrize("seed", [*range(40), 95, 109, 150, 167, 480, 2016, 4905])
 def test_a_random_study_gets_an_answer(family, seed):
     random_studies.check_study(family, seed)

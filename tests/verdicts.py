@@ -1,5 +1,9 @@
 """Tables and checks, as the simulations and the benchmarks print them."""
 
+import argparse
+import importlib
+import sys
+
 FAILURES = []
 
 
@@ -34,3 +38,18 @@ def check_published(title, ours, published, n_ours, n_published):
         f"{title}: {within} of {len(gaps)} cells within 3 standard errors (worst {gaps.max():.1f})"
     )
     check(claim, within >= 0.95 * len(gaps))
+
+
+def run_sections(package, names, description):
+    """Run the modules named on the command line, or all; exit with 1 if a check failed."""
+    parser = argparse.ArgumentParser(f"python -m {package}", description=description)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
+    parser.add_argument("--jobs", type=int, default=-1, help="workers; every core by default")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(names):
+        parser.error(f"unknown: {', '.join(unknown)}")
+    for name in options.names or names:
+        print(f"\n## {name}\n", flush=True)
+        importlib.import_module(f"{package}.{name}").run(options.jobs)
+    print(f"\n{len(FAILURES)} checks failed.", *FAILURES, sep="\n")
+    sys.exit(bool(FAILURES))

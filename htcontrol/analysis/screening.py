@@ -80,7 +80,8 @@ def screen(
     settings, by = Settings.read(**options), [by] if isinstance(by, str) else list(by)
     if clash := set(by) & set(COLUMNS):
         raise DataError(f"The result has its own column {clash.pop()!r}. Rename that of by=.")
-    _adjusted(np.full(1, 0.5), adjust)
+    if adjust != "holm":  # find a misspelling now; statsmodels' Holm is slow even on one value
+        _adjusted(np.full(1, 0.5), adjust)
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
     notes = list[Note]()
     endpoints = split_endpoints(Source(*given, namespace=caller_namespace()), by, notes)

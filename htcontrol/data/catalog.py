@@ -49,7 +49,7 @@ CATALOG = {
         _TUMORS,
         "Lung tumors in mice (dose as a fraction of the highest)",
         "Krewski, Smythe, Dewanji and Szyszkowicz (1995), Table 1, Example 1, less two groups of "
-        "2/20 that it repeats; from Tarone (1982)",
+        "2/20 that it lists too many; from Tarone (1982)",
     ),
     "benzanthracene": Entry(
         _REVERTANTS,

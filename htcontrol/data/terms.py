@@ -119,9 +119,12 @@ class Terms:
         environment = patsy.EvalEnvironment([self.namespace])
         try:
             with np.errstate(all="ignore"):
-                return patsy.dmatrix(recipe, data, environment, patsy.NAAction(NA_types=[]))
+                matrix = patsy.dmatrix(recipe, data, environment, patsy.NAAction(NA_types=[]))
         except patsy.PatsyError as error:
             raise DataError(f"The formula's terms cannot be evaluated: {error.message}.") from None
+        if len(matrix) != len(doses):
+            raise DataError("Each of the formula's terms must give one value for each row.")
+        return matrix
 
 
 def _in_patsy(name: str) -> bool:

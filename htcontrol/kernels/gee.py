@@ -92,7 +92,7 @@ class Equations:
         coefficients = plain_fit(layout, self.link, events).params
         moment, last = np.zeros((2, len(events), self.levels))
         damping, unit = np.ones_like(moment), dispersion_unit(layout)
-        gains, moves = np.zeros(len(events)), np.zeros_like(coefficients)
+        pace = _Pace(*coefficients.shape)
         members, iteration = np.arange(len(events)), 0
         while members.size and iteration < steps:
             iteration += 1
@@ -104,16 +104,33 @@ class Equations:
             params = np.hstack([coefficients[members], family.from_moment(moment[members])])
             score, information = self.evaluate(data, params)
             move = (invert(information) @ score[..., None])[..., 0]
-            gain = np.einsum("ij,ij->i", move, score)
-            if iteration > 10 and iteration % 5 == 0:
-                # Scoring crawls where a study lies far from its mean. Aitken's step jumps ahead.
-                rate = np.sqrt(divide(gain, gains[members]))
-                onward = (np.einsum("ij,ij->i", moves[members], score) > 0) & (rate < 1)
-                move = move / np.where(onward, np.maximum(1 - rate, 1e-3), 1)[:, None]
-            gains[members], moves[members] = gain, move
-            length = np.abs(move @ layout.design.T).max(axis=1, keepdims=True)
-            coefficients[members] += move / np.maximum(length, 1) * (1 if iteration < 50 else 0.5)
-            members = members[(gain > 1e-15) | (np.abs(gap) > 1e-9 * (old + unit)).any(axis=1)]
+            step = move * pace.factor(members, move, score, iteration)[:, None]
+            length = np.abs(step @ layout.design.T).max(axis=1, keepdims=True)
+            coefficients[members] += step / np.maximum(length, 1)
+            unsettled = (np.abs(gap) > 1e-9 * (old + unit)).any(axis=1)
+            members = members[(pace.gains[members] > 1e-15) | unsettled]
         converged = ~np.isin(np.arange(len(events)), members)
         params = np.hstack([coefficients, family.from_moment(moment)])
         return Optimum(params, np.zeros(len(events)), converged, iteration)
+
+
+class _Pace:
+    """Where a study lies far from its mean, scoring swings or crawls. This sets its stride."""
+
+    def __init__(self, batch: int, columns: int) -> None:
+        self.moves, self.gains, self.strides = (
+            np.zeros((batch, columns)),
+            np.zeros(batch),
+            np.ones(batch),
+        )
+
+    def factor(self, members: Array, move: Array, score: Array, iteration: int) -> Array:
+        """Halve a stride that overshot; now and then, jump ahead on one that fell short."""
+        remaining = divide(np.einsum("ij,ij->i", self.moves[members], score), self.gains[members])
+        self.moves[members], self.gains[members] = move, np.einsum("ij,ij->i", move, score)
+        strides = np.minimum(self.strides[members] * np.where(remaining < -0.5, 0.5, 1.1), 1)
+        self.strides[members] = strides
+        if iteration < 15 or iteration % 5:
+            return strides
+        crawling = (remaining > 0) & (remaining < 1)
+        return strides / np.where(crawling, np.maximum(1 - remaining, 1e-3), 1)  # Aitken's step

@@ -143,7 +143,11 @@ class ClusterTest(Result):
         value = arguments.number("value", value, 0, 1e100)
         chi2 = float(oddsratio_statistic(self._function, self._variances[method], value))
         why = self.tests.loc[method, "note"] or "The variance is not positive at this odds ratio."
-        row = {"chi2": chi2, "pvalue": special.chdtrc(1, chi2), "note": why * math.isnan(chi2)}
+        row = {
+            "chi2": chi2,
+            "pvalue": float(special.chdtrc(1, chi2)),
+            "note": why * math.isnan(chi2),
+        }
         return pd.Series(row, name=method)
 
     def summary(self, alpha: float = 0.05) -> Summary:

@@ -54,7 +54,7 @@ def test_at_zero_dispersion_a_fit_is_a_glm(model, link):
             sm.families.Binomial(link),
         )
     else:
-        peer = sm.GLM(data["revertants"], design, sm.families.Poisson(), exposure=data["plates"])
+        peer = sm.GLM(data["revertants"], design, sm.families.Poisson(), exposure=np.full(7, 3))
     peer = peer.fit(peer.fit().params, method="newton")
     fit = model.from_formula(TUMORS if link else REVERTANTS, data, link=link).fit()
     assert fit.params.tolist() == pytest.approx([*peer.params, 0])

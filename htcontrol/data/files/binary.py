@@ -12,12 +12,11 @@ from typing import Any
 import pandas as pd
 
 from htcontrol.data.arguments import listing, suggestion
-from htcontrol.data.files.grid import Grid, holds_table
+from htcontrol.data.files.grid import MOST_CELLS, Grid, holds_table
 from htcontrol.data.table import label_key
 from htcontrol.errors import DataError, MissingExtraError, Note, require
 
 LARGEST = 500 * 10**6
-_MOST_CELLS = 50 * 10**6
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAS7BDAT = bytes(12) + bytes.fromhex("c2ea8160b31411cf")
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>')
@@ -59,7 +58,7 @@ def _check_archive(content: bytes) -> None:
                 for match in _FILLED_CELL.finditer(archive.read(name)):
                     last, column = max(last, int(match[2])), max(column, (len(match[1]), match[1]))
                 width = sum((letter - 64) * 26**i for i, letter in enumerate(column[1][::-1]))
-                if last * width > _MOST_CELLS:
+                if last * width > MOST_CELLS:
                     raise DataError(
                         f"A sheet reaches to cell {column[1].decode()}{last}. Delete the stray "
                         "cells far from the table."

@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from itertools import islice
 
-from htcontrol.data.files.grid import Grid
+from htcontrol.data.files.grid import MOST_CELLS, Grid
 from htcontrol.errors import DataError, Note, require
 
 _MARKS = (
@@ -100,6 +100,8 @@ def split(text: str) -> tuple[Grid, str]:
     hint = re.match(r'"?sep=([^\r\n"])"?(?=[\r\n])', text)
     text = text[hint.end() :] if hint else text
     delimiter = hint.group(1) if hint else _delimiter(text)
+    if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MOST_CELLS:
+        raise DataError(f"It has over {MOST_CELLS:,} cells. Export only the rows that you need.")
     # Strict parsing finds a quote that is never closed, but would refuse padding after one.
     text = (
         re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', text) if delimiter != " " else text

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -14,6 +15,7 @@ from htcontrol.errors import DataError, Note
 
 Grid = dict[int, list[Any]]  # rows by their number in the file
 
+MOST_CELLS = 20 * 10**6
 _SEARCHED = 60
 _UNIT = re.compile(rf"[(\[].*[)\]]|[-–%#n]|no\.|counts?|{KNOWN_UNIT.pattern}")
 
@@ -95,7 +97,8 @@ def _body(rows: Grid, top: int, notes: list[Note]) -> Grid:
 
 def find_table(grid: Grid, notes: list[Note], delimiter: str = "") -> pd.DataFrame:
     """Return the rows under the header, labelled by their numbers in the file."""
-    rows = {line: [tidy(cell) for cell in row] for line, row in grid.items()}
+    remembered = lru_cache(None, typed=True)(tidy)  # most cells repeat, and then share memory
+    rows = {line: list(map(remembered, row)) for line, row in grid.items()}
     rows = {line: row for line, row in rows.items() if row.count("") < len(row)}
     if not rows:
         raise DataError("It is empty.")

@@ -1,0 +1,185 @@
+"""No peer has our tests, so each is timed on the fit or the p-value that it shares with us."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from statsmodels.base.model import GenericLikelihoodModel
+from statsmodels.stats.contingency_tables import StratifiedTable
+
+import htcontrol as ht
+from htcontrol.kernels.families import BINOMIAL, POISSON
+from htcontrol.kernels.null_fit import Controls, maximum_likelihood
+from tests.benchmarks.measure import seconds
+from tests.examples import REVERTANTS, TUMORS
+from tests.peers import has_r, run_r
+from tests.verdicts import check, show
+
+# Each peer's package, its call, and how to read the mean and the dispersion from its result.
+R_FITS = {
+    "VGAM": (
+        "vglm(cbind(x, n - x) ~ 1, betabinomial)",
+        "c(Coef(f)[1], Coef(f)[2] / (1 - Coef(f)[2]))",
+    ),
+    "glmmTMB": (
+        "glmmTMB(cbind(x, n - x) ~ 1, data.frame(x, n), family = betabinomial())",
+        "c(plogis(fixef(f)$cond), 1 / sigma(f))",
+    ),
+    "MASS": ("glm.nb(x ~ 1 + offset(log(n)))", "exp(coef(f)) * c(1, 1 / f$theta)"),
+}
+
+
+class PlainBetaBinomial(GenericLikelihoodModel):
+    """What a user would write: SciPy's density, with statsmodels' numerical derivatives."""
+
+    def loglikeobs(self, params):
+        mean, gamma = special.expit(params[0]), np.exp(params[1])
+        return stats.betabinom.logpmf(self.endog, self.exog[:, 0], mean / gamma, (1 - mean) / gamma)
+
+
+def _in_r(package, call, answer, **vectors):
+    """Return the best time of warm calls, as R itself measures it, and the answer."""
+    if not has_r(package):
+        print(f"Skipped: {package} needs R and Debian's r-cran-{package.lower()}.\n")
+        return None
+    code = f"""library({package}); run <- function() {call}; f <- run(); f <- run()
+        times <- replicate(31, {{ t <- Sys.time(); run(); as.numeric(Sys.time() - t, "secs") }})
+        c(min(times), {answer})"""
+    time, *found = run_r(code, **vectors)
+    return time, found
+
+
+def _null_fits(name, family, peers):
+    """Yield each peer's name and time, having checked its estimates; then our call."""
+    data = ht.datasets.load(name)
+    x, n = data[data["historical"]].iloc[:, 1:3].to_numpy(float).T
+
+    def ours():
+        return maximum_likelihood(Controls(family, x[None], n))
+
+    timed = {peer: _in_r(peer, *R_FITS[peer], x=x, n=n) for peer in peers}
+    if family is BINOMIAL:
+        model = PlainBetaBinomial(x, n[:, None], extra_params_names=["log gamma"])
+        model.df_model, model.k_constant = 0, 1
+        plain = partial(model.fit, [-2, -3], "bfgs", disp=0, gtol=1e-7)
+        found = plain().params
+        timed["GenericLikelihoodModel"] = (
+            seconds(plain),
+            [special.expit(found[0]), np.exp(found[1])],
+        )
+    times = {peer: result[0] for peer, result in timed.items() if result}
+    for peer in times:
+        check(
+            f"{name}: {peer}'s estimates agree",
+            np.allclose(timed[peer][1], np.ravel(ours()[:2]), 1e-3),
+        )
+    return data, times, ours
+
+
+def _exact(data):
+    now = data[~data["historical"]]
+    call = (
+        "independence_test(I(rep(rep(1:0, length(x)), rbind(x, n - x))) ~ I(rep(d, n)), "
+        "alternative = 'greater', distribution = approximate(nresample = 9999))"
+    )
+    peer = _in_r("coin", call, "pvalue(f)", x=now["tumors"], n=now["animals"], d=now["dose"])
+    ours = partial(ht.trend_test, "tumors ~ dose", now)
+    if peer:
+        p = ours().pvalue
+        check("coin's p-value agrees", abs(peer[1][0] - p) < 4 * (p / 9999) ** 0.5)
+    return peer and peer[0], ours
+
+
+def _strata():
+    cells = np.random.default_rng(0).integers(1, 20, (10_000, 2, 2))
+    data = pd.DataFrame(cells.reshape(-1, 2), columns=["x", "y"])
+    data = data.assign(site=data.index // 2, arm=1 - data.index % 2)
+    ours = partial(ht.mantel_haenszel, "x + y ~ arm | site", data)
+    wide = data.set_index(["site", "arm"])
+    tables = list(cells)
+
+    def from_frame():
+        return StratifiedTable(
+            [rows.to_numpy() for _, rows in wide.groupby("site")]
+        ).test_null_odds()
+
+    check(
+        "StratifiedTable's statistic agrees",
+        np.isclose(ours().tests.loc["MH", "chi2"], from_frame().statistic),
+    )
+    return ours, seconds(from_frame), seconds(lambda: StratifiedTable(tables).test_null_odds())
+
+
+def run(jobs):
+    rats, beta, beta_fit = _null_fits("mammary_adenoma", BINOMIAL, ["VGAM", "glmmTMB"])
+    ames, gamma, gamma_fit = _null_fits("coal_tar", POISSON, ["MASS"])
+    vgam, (coin, exact), (strata, framed, listed) = beta.get("VGAM"), _exact(rats), _strata()
+
+    def full(model, formula, data):
+        return lambda: model.from_formula(formula, data).fit()
+
+    history = "fit of history alone"
+    rows = [  # our task, the call, the peer's task, its time, and the least speed-up to accept
+        *(
+            (
+                f"beta-binomial {history}",
+                beta_fit,
+                f"{peer}, the same",
+                beta[peer],
+                50 if peer == "VGAM" else 1,
+            )
+            for peer in beta
+        ),
+        (f"negative binomial {history}", gamma_fit, "MASS glm.nb, the same", gamma.get("MASS"), 3),
+        (
+            "trend_test, asymptotic",
+            partial(ht.trend_test, TUMORS, rats, calibrate=False),
+            f"VGAM, {history}",
+            vgam,
+            5,
+        ),
+        (
+            "trend_test, 9,999 refits",
+            partial(ht.trend_test, TUMORS, rats),
+            "VGAM, 5 such fits",
+            vgam and 5 * vgam,
+            1,
+        ),
+        *(
+            (f"{model.__name__} fit", full(model, *given), f"VGAM, {history}", vgam, 1)
+            for model, given in (
+                (ht.BetaBinomial, (TUMORS, rats)),
+                (ht.BinomialBetaBinomial, (TUMORS, rats)),
+                (ht.NegativeBinomial, (REVERTANTS, ames)),
+                (ht.PoissonNegativeBinomial, (REVERTANTS, ames)),
+            )
+        ),
+        ("exact Cochran-Armitage", exact, "coin, 9,999 permutations", coin, 1),
+        (
+            "mantel_haenszel, 10,000 strata",
+            strata,
+            "StratifiedTable, T_MH from the frame",
+            framed,
+            1,
+        ),
+        (
+            "mantel_haenszel, 10,000 strata",
+            strata,
+            "StratifiedTable, T_MH from a list of tables",
+            listed,
+            1,
+        ),
+    ]
+    table = pd.DataFrame(
+        [
+            (task, 1e3 * seconds(call), peer, 1e3 * time, least)
+            for task, call, peer, time, least in rows
+            if time
+        ],
+        columns=["htcontrol", "ms", "peer", "peer's ms", "goal"],
+    )
+    table.insert(4, "times as fast", table["peer's ms"] / table["ms"])
+    show("\nBest times", table, 2)
+    for task, _, peer, _, ratio, least in table.itertuples(index=False):
+        check(f"{task}: {ratio:.1f} times as fast as {peer}; the goal is {least}", ratio >= least)
