@@ -94,7 +94,8 @@ def screen(
             f"No endpoint could be tested. {rows[0]['note'].removeprefix('Not tested. ')}"
         )
     table.loc[tested, "pvalue_adjusted"] = _adjusted(table.loc[tested, "pvalue"].to_numpy(), adjust)
-    table["fda_significant"] = table["pvalue"] <= table["fda_level"]
+    met = (table["pvalue"] <= table["fda_level"]).astype("boolean")
+    table["fda_significant"] = met.mask(table["fda_level"].isna())
     table = table.astype({"historical_studies": "Int64"})
     if not tested.all():
         notes.append(

@@ -205,6 +205,10 @@ def _check(table: Table, response: Response, argument: str) -> None:
         return
     _check_counts(table, size_name, sizes, BINOMIAL)
     table.refuse(
+        sizes > 1e7,
+        lambda i: f"has {sizes[i]:g} in {size_name!r}, over ten million. Pass it as exposure=.",
+    )
+    table.refuse(
         events > sizes,
         lambda i: (
             f"has {events[i]:.0f} {name} but only {sizes[i]:.0f} {size_name}. "

@@ -10,19 +10,25 @@ from htcontrol.kernels.links import Link
 from htcontrol.kernels.optimize import dispersion_ceiling
 
 
+def _travel(link: Link) -> Array:
+    return link.predictor(np.array([1e-15, 1 - 1e-15])) - link.predictor(np.array([1e-9, 1 - 1e-9]))
+
+
+def edge_is_infinite(link: Link) -> Array:
+    """Mark whether a rate of 0, and one of 1, needs an infinite predictor."""
+    return np.abs(_travel(link)) > 0.01
+
+
 def open_directions(layout: Layout, link: Link, events: Array) -> Array:
     """Mark, for each coefficient, whether it can run to (−inf, +inf) without losing likelihood.
 
     Such a direction moves only cells without events down, and only cells full of events up.
     """
     push = np.zeros(len(events))
-    edges = [(events == 0, 1e-15, 1e-9)]
+    signs = np.sign(_travel(link)) * edge_is_infinite(link)
+    push[events == 0] = signs[0]
     if layout.family is BINOMIAL:
-        edges.append((events == layout.sizes, 1 - 1e-15, 1 - 1e-9))
-    for cells, nearest, near in edges:
-        travel = link.predictor(np.array([nearest])) - link.predictor(np.array([near]))
-        if abs(travel[0]) > 0.01:  # otherwise the link reaches this edge at a finite predictor
-            push[cells] = np.sign(travel[0])
+        push[events == layout.sizes] = signs[1]
     columns = layout.design.shape[1]
     directions = np.zeros((columns, 2), bool)
     design = layout.design / np.abs(layout.design).max(axis=0)

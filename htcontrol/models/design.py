@@ -74,6 +74,8 @@ class Design(Stored):
         doses = arguments.vector("doses", self.doses, 0, closed=True)
         size = arguments.vector("size", self.size, 0, 1e12)
         history = arguments.vector("history", self.history, 0, 1e12)
+        if np.ndim(self.history) == 0:
+            raise DataError("history must list the historical groups' sizes, as in [50] * 20.")
         if len(size) not in (1, len(doses)):
             raise DataError(f"size must be one number, or one for each of the {len(doses)} doses.")
         if not doses.any() or (np.ptp(doses) == 0 and not history.size):

@@ -9,12 +9,11 @@ from htcontrol.data import arguments
 from htcontrol.data.study import Study
 from htcontrol.kernels.families import BINOMIAL, POISSON
 from htcontrol.kernels.gee import Equations
-from htcontrol.kernels.optimize import Optimum, dispersion_ceiling, invert
+from htcontrol.kernels.optimize import Optimum, invert
 from htcontrol.kernels.separation import open_directions
 from htcontrol.models.base import StudyModel
-from htcontrol.models.fit_notes import check_fit_options, explain_fit
+from htcontrol.models.fitting import check_fit_options, conclude
 from htcontrol.models.gee_results import GEEResults
-from htcontrol.models.results import Estimate
 from htcontrol.models.settings import read_scale
 
 
@@ -49,11 +48,7 @@ class _EquationModel(StudyModel, Model):
         found = Optimum(batch.params[0], batch.value[0], batch.converged[0], batch.iterations)
         covariance = invert(equations.evaluate(events, batch.params)[1][0]) * scale
         escape = open_directions(self._layout, self._link, events[0])
-        bounded = found.params[len(escape) :].max() < dispersion_ceiling(self._layout, events) / 100
-        converged = bool(found.converged and bounded and not escape.any())
-        notes = explain_fit(self, found, escape)
-        estimate = Estimate(found.params, covariance, escape, converged, found.iterations, notes)
-        return GEEResults(self, estimate)
+        return GEEResults(self, conclude(self, found, covariance, escape))
 
 
 class QuantalGEE(_EquationModel):

@@ -17,9 +17,8 @@ from htcontrol.kernels.optimize import invert
 from htcontrol.kernels.regression_fit import full_regression
 from htcontrol.kernels.separation import escapes
 from htcontrol.models.base import StudyModel
-from htcontrol.models.fit_notes import check_fit_options, explain_fit
+from htcontrol.models.fitting import check_fit_options, conclude
 from htcontrol.models.likelihood_results import LikelihoodResults
-from htcontrol.models.results import Estimate
 
 
 class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
@@ -97,7 +96,11 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
     reduceparams = expandparams
 
     def fit(
-        self, start_params: Any = None, *, maxiter: int = 200, **options: Any
+        self,
+        start_params: Any = None,
+        method: str | None = None,
+        maxiter: int = 200,
+        **options: Any,
     ) -> LikelihoodResults:
         """Maximize the likelihood, comparing zero dispersion with the interior maximum.
 
@@ -105,9 +108,9 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         ----------
         start_params : array_like, optional
             One more start, beside the two that are always tried.
+        method : str, optional
+            Accepted for statsmodels' sake, as `disp` is. The steps are always Newton's.
         maxiter : int
-        **options
-            statsmodels' `method` and `disp` are accepted. The steps are always Newton's.
 
         Returns
         -------
@@ -121,10 +124,7 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         free = np.ones(self.nparams, bool)
         free[-self.k_extra :] = (found.params > 0)[-self.k_extra :] & ~escape[-self.k_extra :, 1]
         covariance = invert(self.information(found.params), free) * np.outer(free, free)
-        converged = bool(found.converged and not escape.any())
-        notes = explain_fit(self, found, escape)
-        estimate = Estimate(found.params, covariance, escape, converged, found.iterations, notes)
-        return LikelihoodResults(self, estimate)
+        return LikelihoodResults(self, conclude(self, found, covariance, escape))
 
 
 class BetaBinomial(_LikelihoodModel):

@@ -87,7 +87,7 @@ def history_notes(layout: Layout, events: np.ndarray, k: float) -> list[str]:
     elif sizes.size and k == 0:
         notes.append(
             f"The control groups vary no more than {wording.sampling(family)} sampling explains: "
-            "the dispersion is zero, and history counts in full."
+            f"the dispersion is zero{', and history counts in full' * layout.simple}."
         )
     if k > UNBOUNDED / 2:
         notes.append("The studies differ so much that the dispersion is unbounded.")

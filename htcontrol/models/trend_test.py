@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from htcontrol.data.arguments import listing
 from htcontrol.data.record import Record
 from htcontrol.data.study import Study, rebuild_study
 from htcontrol.errors import DataError, HistoryConflictWarning, Note
@@ -46,6 +47,12 @@ def run_trend_test(study: Study, wanted: str, settings: Settings) -> tuple["Tren
     applicability.check_tested_term(study)
     sample, notes = make_sample(study, settings)
     notes = [*study.rows.notes, *notes]
+    if others := sorted(study.terms.dosed - {study.terms.tested}):
+        text = (
+            f"The dose is in {listing(others)} too. This tests only what {study.terms.tested!r} "
+            "adds."
+        )
+        notes.append(Note(text))
     method = applicability.named_method(study.family, wanted, sample.plates is not None)
     default_prior = isinstance(settings.prior, str) and settings.prior == "constrained"
     if method is not EMPIRICAL_BAYES and not default_prior:
@@ -64,6 +71,8 @@ def run_trend_test(study: Study, wanted: str, settings: Settings) -> tuple["Tren
             method = COCHRAN_ARMITAGE
         elif check is None and study.layout.study.any():
             text = "No concurrent control can be compared with history, so drift would go unseen."
+            if study.layout.control.any():
+                text = "No historical study shares this one's covariates, so it borrows no mean."
             notes.append(Note(text))
     outcome = run_tests(sample, [method], settings.alternative, settings.plan(study))[method]
     notes += map(Note, trend_notes.outcome_notes(sample, method, outcome))

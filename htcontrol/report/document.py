@@ -83,7 +83,7 @@ def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any
         Settings.read(**request.settings),
         split_endpoints(request.source, request.by, []),
     )
-    table = table.sort_values("pvalue", kind="stable")
+    table = table.sort_values("pvalue", kind="stable").fillna({"fda_significant": False})
     names = printing.endpoint_names(table, request.by)
     flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= prose.LEVEL)
     shown = list(table.index[flagged][:_MOST_DETAILS]) or [table.index[0]]

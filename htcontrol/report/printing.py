@@ -92,7 +92,7 @@ def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
             row["incidences"] if isinstance(row["incidences"], str) else "not tested",
             wording.figure(row["historical_rate"], 3),
             *(wording.probability(row[column]) for column in numbers),
-            "yes" * row["fda_significant"],
+            "yes" * (row["fda_significant"] is True),
         ]
         for name, row in zip(names, table.to_dict("records"), strict=True)
     ]

@@ -173,6 +173,8 @@ def test_incomplete_rows_and_empty_groups_are_dropped_with_a_warning(mice):
 def test_likely_slips_in_marking_history_are_warned_of(mice):
     with pytest.warns(UserWarning, match="24 rows have a dose of 0"):
         z("tumors ~ dose", mice)
+    with pytest.warns(UserWarning, match="24 rows have a dose of 0"):
+        z("tumors ~ dose", mice, history=mice[3:])
     with pytest.warns(UserWarning, match="'historical' is empty"):
         z(TUMORS, mice.assign(historical=np.nan))
     data = labelled(mice)

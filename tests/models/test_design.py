@@ -93,6 +93,7 @@ def test_progress_shows_in_a_terminal_only(monkeypatch, capsys):
         ("doses", [0, 0]),
         ("family", "normal"),
         ("history", [0]),
+        ("history", 10),
         ("scale", 2),
     ],
 )

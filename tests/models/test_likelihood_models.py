@@ -247,3 +247,9 @@ def test_separation_gives_a_warning_and_an_infinite_bound():
 def test_a_fit_that_stops_early_says_so(fit):
     with pytest.warns(ConvergenceWarning):
         assert not fit.model.fit(maxiter=1).converged
+
+
+def test_a_link_that_leaves_the_range_of_rates_is_not_passed_off_as_converged():
+    model = ht.BetaBinomial.from_formula(TUMORS, study([0, 1, 4], [0] * 4), link=links.LogC())
+    with pytest.warns(ConvergenceWarning, match="to 0 or 1 or beyond"):
+        assert not model.fit().converged
