@@ -118,11 +118,9 @@ class _Pace:
     """Where a study lies far from its mean, scoring swings or crawls. This sets its stride."""
 
     def __init__(self, batch: int, columns: int) -> None:
-        self.moves, self.gains, self.strides = (
-            np.zeros((batch, columns)),
-            np.zeros(batch),
-            np.ones(batch),
-        )
+        self.moves = np.zeros((batch, columns))
+        self.gains = np.zeros(batch)
+        self.strides = np.ones(batch)
 
     def factor(self, members: Array, move: Array, score: Array, iteration: int) -> Array:
         """Halve a stride that overshot; now and then, jump ahead on one that fell short."""

@@ -139,11 +139,9 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         LikelihoodRatioTest
         """
         model, terms = self.model, self.model._study.terms
-        layout, events, dispersion = (
-            model._layout,
-            model._study.events,
-            model._family.dispersion_name,
-        )
+        layout = model._layout
+        events = model._study.events
+        dispersion = model._family.dispersion_name
         term = terms.tested if term is None else term
         term = (
             term

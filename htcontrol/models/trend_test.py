@@ -229,10 +229,8 @@ class TrendTest(Result):
         def outcome(plain: dict[str, Any]) -> Outcome:
             return Outcome(**plain)._replace(tail=Tail(**plain["tail"]))
 
-        study, settings = (
-            rebuild_study(Record.restored(state["rows"])),
-            Settings(**state["settings"]),
-        )
+        study = rebuild_study(Record.restored(state["rows"]))
+        settings = Settings(**state["settings"])
         sample = make_sample(study, settings)[0]
         method = applicability.named_method(study.family, state["symbol"])
         check = state["check"] and Agreement(**state["check"])

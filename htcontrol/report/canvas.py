@@ -6,14 +6,12 @@ from htcontrol.errors import DataError, require
 from htcontrol.kernels.families import BINOMIAL, Family
 
 # Okabe and Ito's palette, which stays distinct under every common form of colour blindness.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 GREY = "#666666"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, "black")
 MARKERS = "osD^vP"

@@ -79,10 +79,8 @@ def _screen_rows(table: pd.DataFrame, names: list[str], family: Family) -> list[
 
 
 def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any]:
-    settings, endpoints = (
-        Settings.read(**request.settings),
-        split_endpoints(request.source, request.by, []),
-    )
+    settings = Settings.read(**request.settings)
+    endpoints = split_endpoints(request.source, request.by, [])
     table = table.sort_values("pvalue", kind="stable").fillna({"fda_significant": False})
     names = printing.endpoint_names(table, request.by)
     flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= prose.LEVEL)

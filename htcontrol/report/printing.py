@@ -82,10 +82,8 @@ def endpoint_names(table: pd.DataFrame, by: list[str]) -> list[str]:
 
 def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
     table = table.sort_values("pvalue", kind="stable")
-    names, numbers = (
-        endpoint_names(table, by),
-        ["pvalue", "pvalue_without_history", "pvalue_adjusted"],
-    )
+    names = endpoint_names(table, by)
+    numbers = ["pvalue", "pvalue_without_history", "pvalue_adjusted"]
     rows = [
         [
             name,

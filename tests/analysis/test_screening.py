@@ -25,10 +25,8 @@ def table(data):
 
 def test_each_row_is_a_single_test(data, table):
     for key, rows in data.groupby(BY):
-        test, row = (
-            ht.trend_test(FORMULA, rows, n_resamples=499, on_conflict="ignore"),
-            table.loc[key],
-        )
+        test = ht.trend_test(FORMULA, rows, n_resamples=499, on_conflict="ignore")
+        row = table.loc[key]
         rates = rows.query("study != 'current'")["affected"]
         assert row[["pvalue", "pvalue_without_history", "pvalue_compatibility"]].tolist() == [
             test.pvalue,

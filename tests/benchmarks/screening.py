@@ -22,10 +22,8 @@ def endpoints(count):
 
 def run(jobs):
     frames, data = endpoints(200)
-    single, screen = (
-        partial(ht.trend_test, FORMULA, on_conflict="ignore"),
-        partial(ht.screen, FORMULA, by="tumor"),
-    )
+    single = partial(ht.trend_test, FORMULA, on_conflict="ignore")
+    screen = partial(ht.screen, FORMULA, by="tumor")
     times = {
         "200 single tests, each with its test without history": lambda: [
             single(f).without_history for f in frames

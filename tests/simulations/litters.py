@@ -33,10 +33,8 @@ def _draw(rng, pattern, litters, sizes, phi, count):
 
 def _asymptotic(pattern, fetuses, phi, litters):
     events = _draw(np.random.default_rng(0), pattern, litters, fetuses, phi, STUDIES)
-    groups, sizes = (
-        Litters(np.arange(5.0), np.full(5, litters)),
-        np.full(events.shape, fetuses * 1.0),
-    )
+    groups = Litters(np.arange(5.0), np.full(5, litters))
+    sizes = np.full(events.shape, fetuses * 1.0)
     return [
         (
             (groups.components(events, sizes, *test)[0] ** 2).sum(axis=1)

@@ -16,11 +16,9 @@ from tests.examples import REVERTANTS, TUMORS, two_sexes
 
 
 def results():
-    mice, ames, load = (
-        ht.datasets.load("pivalolactone"),
-        ht.datasets.load("coal_tar"),
-        ht.datasets.load,
-    )
+    mice = ht.datasets.load("pivalolactone")
+    ames = ht.datasets.load("coal_tar")
+    load = ht.datasets.load
     test = ht.trend_test(TUMORS, mice, n_resamples=99)
     formula = "events ~ np.log1p(dose) + sex + lab | study"
     fit = ht.BetaBinomial.from_formula(formula, two_sexes(), dispersion_by="lab").fit()
