@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import special
 
 from htcontrol.data.arguments import Missing
-from htcontrol.data.clusters import read_trial
 from htcontrol.data.table import caller_namespace
+from htcontrol.data.trials import read_trial
 from htcontrol.errors import DataError, issue_warnings
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.strata import Strata, oddsratio_statistic
@@ -82,11 +82,8 @@ def mantel_haenszel(
         (len(strata.n) - informative, "no successes, or nothing else"),
     ):
         if count:
-            verbs = ("has", "adds") if count == 1 else ("have", "add")
-            notes.append(
-                f"{wording.counted(count, 'stratum', 'strata')} {verbs[0]} {what}, and {verbs[1]} "
-                "nothing."
-            )
+            has, adds = ("stratum has", "adds") if count == 1 else ("strata have", "add")
+            notes.append(f"{count:,} {has} {what}, and {adds} nothing.")
     if single:
         notes.append("Each arm of a stratum has one row, so the headline is T_L.")
     totals = {"treated_successes": strata.x[0], "treated_trials": strata.n}

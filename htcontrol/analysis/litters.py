@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from htcontrol.data import arguments
-from htcontrol.data.clusters import LitterRows, read_litters
+from htcontrol.data.litters import LitterRows, read_litters
 from htcontrol.data.table import caller_namespace
 from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.kernels.arrays import Array
@@ -171,10 +171,7 @@ def _notes(litters: Litters, rows: LitterRows, method: str, informative: Array) 
         )
     if method != "binomial":
         if rows.counts.max() == 1:
-            text = (
-                "Each dose has one row, but this test needs a row for each litter to have any "
-                "power."
-            )
+            text = "Each dose has one row. To have any power, this test needs one for each litter."
             notes.append(Note(text, UserWarning))
         return notes
     chi2, df = litters.pearson(rows.events, rows.sizes)

@@ -1,5 +1,6 @@
 """Test every endpoint of a long table."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from htcontrol.data.endpoints import Endpoint, split_endpoints
 from htcontrol.data.rows import Source
 from htcontrol.data.study import read_study
 from htcontrol.data.table import caller_namespace
-from htcontrol.errors import DataError, Note, issue_warnings
+from htcontrol.errors import DataError, HistoryConflictWarning, Note, issue_warnings
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.models.parallel import run_tasks
 from htcontrol.models.settings import Settings
@@ -96,29 +97,34 @@ def screen(
     table.loc[tested, "pvalue_adjusted"] = _adjusted(table.loc[tested, "pvalue"].to_numpy(), adjust)
     met = (table["pvalue"] <= table["fda_level"]).astype("boolean")
     table["fda_significant"] = met.mask(table["fda_level"].isna())
-    table = table.astype({"historical_studies": "Int64"})
-    if not tested.all():
-        notes.append(
-            Note(
-                f"{(~tested).sum()} of {len(table)} endpoints were not tested: see their notes.",
-                UserWarning,
-            )
-        )
-    if warned := sum(row.get("warned", False) for row in rows):
-        notes.append(
-            Note(f"There is a warning in the notes of {warned} of the {len(table)} endpoints.")
-        )
-    count = max(row.get("resamples", 0) for row in rows)
-    if adjust is not None and count and tested.sum() / (count + 1) > 0.05:
-        text = (
-            f"With {count:,} resamples and {tested.sum():,} endpoints, a lone effect cannot reach "
-            "0.05 after adjustment."
-        )
-        notes.append(Note(f"{text} Raise n_resamples.", UserWarning))
+    table = table.astype({"historical_studies": "Int64", "pvalue_compatibility": float})
+    notes += _screen_notes(rows, int(tested.sum()), adjust)
     issue_warnings(notes)
     table = pd.concat([pd.DataFrame([e.labels for e in endpoints], columns=by), table], axis=1)
     table.attrs["notes"] = [note.text for note in notes]
     return table
+
+
+def _screen_notes(rows: list[dict[str, Any]], tested: int, adjust: str | None) -> list[Note]:
+    """Count what the rows' notes warn of. Some conflicts are expected by chance alone."""
+    counts = Counter(kind for row in rows for kind in row.get("warnings", ()))
+    notes = [
+        Note(f"{count} of {len(rows)} endpoints {what}: see their notes.", warning)
+        for count, what, warning in (
+            (len(rows) - tested, "were not tested", UserWarning),
+            (counts[UserWarning], "have a warning about their data", UserWarning),
+            (counts[HistoryConflictWarning], "have a control that conflicts with history", None),
+        )
+        if count
+    ]
+    resamples = max(row.get("resamples", 0) for row in rows)
+    if adjust is not None and resamples and tested / (resamples + 1) > 0.05:
+        text = (
+            f"With {resamples:,} resamples and {tested:,} endpoints, a lone effect cannot reach "
+            "0.05 after adjustment. Raise n_resamples."
+        )
+        notes.append(Note(text, UserWarning))
+    return notes
 
 
 def _adjusted(pvalues: np.ndarray, adjust: str | None) -> np.ndarray:
@@ -153,10 +159,8 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
         "statistic": test.statistic,
         "pvalue": test.pvalue,
         "pvalue_without_history": test.without_history.pvalue,
-        "pvalue_compatibility": np.nan
-        if test.pvalue_compatibility is None
-        else test.pvalue_compatibility,
-        "warned": any(note.warning for note in notes),
+        "pvalue_compatibility": test.pvalue_compatibility,
+        "warnings": {note.warning for note in notes},
         "resamples": test._outcome.tail.resamples,
     }
     background = events[0] / sizes[0]

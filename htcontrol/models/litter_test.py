@@ -1,7 +1,7 @@
 """The result of a trend test among litters."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
@@ -57,48 +57,33 @@ class LitterTest(Result):
     n_resamples: int
     notes: list[str]
 
+    def _dose_table(self) -> Block:
+        rows = []
+        for label, _, litters, affected, fetuses, effect in self.groups.itertuples():
+            counts = (f"{count:,.0f}" for count in (litters, affected, fetuses))
+            rate = wording.rate(BINOMIAL, affected / fetuses)
+            rows.append([str(label), *counts, rate, wording.fixed(effect, 2)])
+        header = ["litters", "affected", "fetuses", "rate", "design effect"]
+        return Block([str(self.groups.index.name), *header], rows)
+
+    def _test_table(self) -> Block:
+        def row(name: str, z: float, chi2: float, p: float, plain: float, df: int = 1) -> list[str]:
+            tail = Tail(p, "permutation", self.n_resamples)
+            statistics = wording.fixed(z, 3), wording.fixed(chi2, 2), str(df)
+            pvalues = wording.pvalue(tail), wording.precision(tail), wording.probability(plain)
+            return [name, *statistics, *pvalues]
+
+        rows = [row(*component) for component in self.components.itertuples()]
+        if len(rows) > 1:
+            whole = self.chi2, self.pvalue, self.pvalue_asymptotic, self.df
+            rows.append(row("all together", math.nan, *whole))
+        header = ["", "z", "chi2", "df", "p-value", "MC error", "asymptotic p"]
+        shown = slice(None if self.n_resamples else -2)
+        return Block(header[shown], [cells[shown] for cells in rows])
+
     def summary(self) -> Summary:
         """Show the dose groups, the test and its components."""
         left: list[Fact] = [("Response", self.response), ("Litters", len(self.litters))]
         right = [("Method", f"{self.method} ({self.symbol})"), ("Alternative", self.alternative)]
-        groups = [
-            [
-                str(label),
-                *(f"{count:,.0f}" for count in counts),
-                wording.rate(BINOMIAL, counts[1] / counts[2]),
-                wording.fixed(effect, 2),
-            ]
-            for label, _, *counts, effect in self.groups.itertuples()
-        ]
-        header = [
-            str(self.groups.index.name),
-            "litters",
-            "affected",
-            "fetuses",
-            "rate",
-            "design effect",
-        ]
-        tests: list[tuple[Any, ...]] = [
-            (name, wording.fixed(z, 3), 1, *rest) for name, z, *rest in self.components.itertuples()
-        ]
-        if len(tests) > 1:
-            tests.append(
-                ("all together", "", self.df, self.chi2, self.pvalue, self.pvalue_asymptotic)
-            )
-        rows = []
-        for name, z, df, chi2, p, asymptotic in tests:
-            tail = Tail(p, "permutation", self.n_resamples)
-            drawn = [wording.precision(tail), wording.probability(asymptotic)] * bool(
-                self.n_resamples
-            )
-            rows.append([name, z, wording.fixed(chi2, 2), str(df), wording.pvalue(tail), *drawn])
-        columns = [
-            "",
-            "z",
-            "chi2",
-            "df",
-            "p-value",
-            *["MC error", "asymptotic p"] * bool(self.n_resamples),
-        ]
-        blocks = [facts(left, right), Block(header, groups), Block(columns, rows)]
+        blocks = [facts(left, right), self._dose_table(), self._test_table()]
         return Summary("Trend Test for Litters", blocks, self.notes)

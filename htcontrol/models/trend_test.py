@@ -48,10 +48,7 @@ def run_trend_test(study: Study, wanted: str, settings: Settings) -> tuple["Tren
     sample, notes = make_sample(study, settings)
     notes = [*study.rows.notes, *notes]
     if others := sorted(study.terms.dosed - {study.terms.tested}):
-        text = (
-            f"The dose is in {listing(others)} too. This tests only what {study.terms.tested!r} "
-            "adds."
-        )
+        text = f"The dose is in {listing(others)} too, so this tests only what its own term adds."
         notes.append(Note(text))
     method = applicability.named_method(study.family, wanted, sample.plates is not None)
     default_prior = isinstance(settings.prior, str) and settings.prior == "constrained"

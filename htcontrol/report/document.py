@@ -6,7 +6,6 @@ from collections.abc import Callable
 from importlib import resources
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from htcontrol.analysis.screening import endpoint_test
@@ -54,28 +53,20 @@ def _section(test: TrendTest, title: str, level: float) -> dict[str, Any]:
     }
 
 
-def _screen_rows(table: pd.DataFrame, names: list[str], family: Family) -> list[dict[str, Any]]:
-    rows = []
-    for name, row in zip(names, table.to_dict("records"), strict=True):
-        history = [row[f"historical_{part}"] for part in ("rate", "min", "max")]
-        numbers = ("pvalue", "pvalue_without_history", "pvalue_adjusted", "pvalue_compatibility")
-        rows.append(
-            {
-                "name": name,
-                "incidences": row["incidences"]
-                if isinstance(row["incidences"], str)
-                else "not tested",
-                "history": "none"
-                if np.isnan(history[0])
-                else "{} ({}–{})".format(*(wording.rate(family, r) for r in history)),
-                "pvalues": [wording.probability(row[column]) for column in numbers],
-                "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
-                "level": wording.figure(row["fda_level"]),
-                "flagged": row["fda_significant"] or row["pvalue_adjusted"] <= prose.LEVEL,
-                "met": row["fda_significant"],
-            }
-        )
-    return rows
+def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any]:
+    rates = (wording.rate(family, row[f"historical_{part}"]) for part in ("rate", "min", "max"))
+    history = "none" if pd.isna(row["historical_rate"]) else "{} ({}–{})".format(*rates)
+    numbers = ("pvalue", "pvalue_without_history", "pvalue_adjusted", "pvalue_compatibility")
+    return {
+        "name": name,
+        "incidences": "not tested" if pd.isna(row["pvalue"]) else row["incidences"],
+        "history": "" if pd.isna(row["pvalue"]) else history,
+        "pvalues": [wording.probability(row[column]) for column in numbers],
+        "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
+        "level": wording.figure(row["fda_level"]),
+        "flagged": row["fda_significant"] or row["pvalue_adjusted"] <= prose.LEVEL,
+        "met": row["fda_significant"],
+    }
 
 
 def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any]:
@@ -93,9 +84,10 @@ def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any
     notes = [wording.assumption(tests[typical].method), *table.attrs["notes"]]
     if flagged.sum() > len(shown):
         notes.append(f"Only the {len(shown)} smallest p-values have a section of their own.")
+    rows, family = zip(names, table.to_dict("records"), strict=True), tests[typical]._study.family
     return {
         "finding": prose.screen_finding(table, names, settings.alternative, adjust),
-        "endpoints": _screen_rows(table, names, tests[typical]._study.family),
+        "endpoints": [_screen_row(name, row, family) for name, row in rows],
         "by": ", ".join(request.by),
         "sections": sections,
         "notes": notes + printing.grouped_notes(names, table["note"]),
