@@ -10,6 +10,7 @@ from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.tails import Alternative, count_extreme
 
 _CHUNK_CELLS, _LONGEST_CHUNK = 200_000, 2500
+_SCRATCH = 2**20
 
 
 class Tail(NamedTuple):
@@ -48,6 +49,9 @@ class Resampling:
 
     def chunks(self, cost: int) -> Iterator[int]:
         """Split the resamples so that memory does not grow with their number."""
+        # Freeing one large block, never touched, makes glibc keep the chunks' memory for reuse.
+        # Otherwise it hands that back after each chunk, and page faults take a fifth of the time.
+        np.empty(_SCRATCH)
         longest = int(np.clip(_CHUNK_CELLS // cost, 1, _LONGEST_CHUNK))
         size = min(longest, int(3 * self.enough * self.count) + 1)
         left = self.count

@@ -36,8 +36,9 @@ class EmpiricalBayesResults(Result):
     Attributes
     ----------
     mu, sigma2, rho : float
-        The mean and variance of the true historical rates, and σ² / μ(1 − μ). The variance is
-        unbiased, and so may be negative; `rho` is then zero.
+        The mean and variance of the true historical rates, and the paper's
+        σ² / (μ(1 − μ) − σ²), which is γ elsewhere. The variance is unbiased, and so may be
+        negative; `rho` is then zero.
     rates : DataFrame
         Each historical group's `events`, `size`, and `raw` and `shrunken` rate.
     score : float
@@ -89,7 +90,7 @@ class EmpiricalBayesResults(Result):
             ("Prior", prior if isinstance(prior, str) else "given"),
             ("Mean (mu)", wording.figure(self.mu)),
             ("Variance (sigma2)", wording.figure(self.sigma2)),
-            ("Correlation (rho)", wording.figure(self.rho)),
+            ("Dispersion (rho)", wording.figure(self.rho)),
         ]
         rows = []
         for name, variance, z, p in [
@@ -203,7 +204,9 @@ class EmpiricalBayes(Stored):
         if isinstance(self._prior, str):
             texts[-1] += " Prefer it: the others take the estimated prior as known."
         alone = run_tests(sample, [COCHRAN_ARMITAGE], side, plan)[COCHRAN_ARMITAGE]
-        rho = float(np.clip(divide(sigma2, mu * (1 - mu)), 0, 1))
+        rho = trend_notes.reported_dispersion(sample, EMPIRICAL_BAYES, outcomes[EMPIRICAL_BAYES].k)[
+            1
+        ]
         return EmpiricalBayesResults(
             *(self, mu, sigma2, rho, self._rates(test), test.score, scores, tests, side, texts),
             (alone.variance, alone.z, alone.tail.pvalue),

@@ -33,7 +33,7 @@ def how_found(tail: Tail, seed: int, subject: str = "The p-value") -> str:
 def reported_dispersion(sample: Sample, method: Method, k: float) -> tuple[str, float]:
     """Return the name and the value of the dispersion that a method's paper reports."""
     family = sample.layout.family
-    if family is BINOMIAL and method.estimator.by in ("equations", "shrinkage"):
+    if family is BINOMIAL and method.estimator.by == "equations":
         return family.moment_name, k * family.retained(k)
     return family.dispersion_name, np.inf if k > UNBOUNDED / 2 else k * sample.scale
 

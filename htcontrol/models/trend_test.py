@@ -98,7 +98,7 @@ class TrendTest(Result):
         Of the predictive check; None without a concurrent control or history.
     method, symbol, alternative : str
     mean, dispersion : float
-        The null estimates: γ, or ρ for EQ, OE and EB, or φ for counts.
+        The null estimates: γ, or ρ for EQ and OE, or φ for counts.
     borrowed : float
         What history is worth, in control animals or plates.
     scale : float

@@ -11,7 +11,7 @@ def race(*calls, rounds=5, budget=1.5):
     best, spent = [float("inf")] * len(calls), 0
     while rounds > 0 or spent < budget:
         rounds -= 1
-        for place, call in enumerate(calls):
+        for place, call in list(enumerate(calls))[:: 1 if rounds % 2 else -1]:
             start = time.perf_counter()
             call()
             taken = time.perf_counter() - start

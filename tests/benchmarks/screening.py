@@ -33,7 +33,7 @@ def run(jobs):
         "a screen of 200, on two warm workers": partial(screen, data, n_jobs=2),
         "a screen of 20": partial(screen, endpoints(20)[1]),
     }
-    times = pd.Series(race(*times.values()), list(times), name="seconds")
+    times = pd.Series(race(*times.values(), rounds=8), list(times), name="seconds")
     show("Best times", times.rename_axis("task").to_frame(), 2)
     singly, _, one, two, tenth = times
     check(f"a screen takes {one / singly:.2f} times as long as its single tests", one <= singly)

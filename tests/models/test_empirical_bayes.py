@@ -28,6 +28,7 @@ def test_the_papers_examples_match_the_reference(row):
         *tests.loc[["exact", "mixed-normal"], "pvalue"],
     ]
     assert found == pytest.approx(row[1:], rel=1e-5)
+    assert fit.rho == pytest.approx(row.sigma2 / (row.mu * (1 - row.mu) - row.sigma2), rel=1e-5)
     variance, p = BOOTSTRAP[row.dataset]
     assert tests.loc["bootstrap", "variance"] == pytest.approx(variance, rel=0.05)
     assert fit.pvalue == pytest.approx(p, abs=3 * (2 * p / 40_000) ** 0.5)

@@ -27,4 +27,6 @@ def run(jobs):
     show(
         f"Power, {STUDIES:,} studies a cell", frame.rename_axis(["setting", "historical groups"]), 2
     )
-    check("history adds power in every cell", (frame["default .05"] > frame["CA .05"]).all())
+    check(
+        "at .05, history adds power in every cell", (frame["default .05"] > frame["CA .05"]).all()
+    )

@@ -108,10 +108,10 @@ def split(text: str) -> tuple[Grid, str]:
     )
     stream = io.StringIO(text, newline="")
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=True)
-    grid, line = {}, 1
+    grid, line = Grid(), 1
     try:
         for row in reader:
-            grid[line], line = row, reader.line_num + 1
+            grid[line], line = tuple(row), reader.line_num + 1
     except csv.Error as error:
         raise DataError(
             f"Row {line} cannot be split into cells ({error}). Check its quotes, and that the "

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -13,18 +14,19 @@ from htcontrol.data.arguments import listing
 from htcontrol.data.files.cells import KNOWN_UNIT, MISSING, is_figure, tidy
 from htcontrol.errors import DataError, Note
 
-Grid = dict[int, list[Any]]  # rows by their number in the file
+# Rows by their number in the file. Tuples of text cost the garbage collector nothing.
+Grid = dict[int, Sequence[Any]]
 
 MOST_CELLS = 20 * 10**6
 _SEARCHED = 60
 _UNIT = re.compile(rf"[(\[].*[)\]]|[-–%#n]|no\.|counts?|{KNOWN_UNIT.pattern}")
 
 
-def _filled(row: list[Any]) -> list[Any]:
+def _filled(row: Sequence[Any]) -> list[Any]:
     return [cell for cell in row if cell != ""]
 
 
-def _has_figures(row: list[Any]) -> bool:
+def _has_figures(row: Sequence[Any]) -> bool:
     return any(map(is_figure, row))
 
 
@@ -98,7 +100,7 @@ def _body(rows: Grid, top: int, notes: list[Note]) -> Grid:
 def find_table(grid: Grid, notes: list[Note], delimiter: str = "") -> pd.DataFrame:
     """Return the rows under the header, labelled by their numbers in the file."""
     remembered = lru_cache(None, typed=True)(tidy)  # most cells repeat, and then share memory
-    rows = {line: list(map(remembered, row)) for line, row in grid.items()}
+    rows: Grid = {line: tuple(map(remembered, row)) for line, row in grid.items()}
     rows = {line: row for line, row in rows.items() if row.count("") < len(row)}
     if not rows:
         raise DataError("It is empty.")
@@ -106,15 +108,16 @@ def find_table(grid: Grid, notes: list[Note], delimiter: str = "") -> pd.DataFra
     header, body = rows[top], _body(rows, top, notes)
     numbered = enumerate(body.values(), 1)
     if all(len(row) == len(header) + 1 and row[0] == str(i) and row[-1] for i, row in numbered):
-        header = ["", *header]  # R writes no header over its row names
-    cells = np.full((len(body), len(header)), "", dtype=object)
-    for target, (line, row) in zip(cells, body.items(), strict=True):
-        if _filled(row[len(header) :]):
+        header = ("", *header)  # R writes no header over its row names
+    width = len(header)
+    for line, row in body.items():
+        if len(row) > width and _filled(row[width:]):
             raise DataError(
-                f"Row {line} has {len(row)} cells, but the header has {len(header)}. Put quotes "
+                f"Row {line} has {len(row)} cells, but the header has {width}. Put quotes "
                 f"around any value that holds a {delimiter!r}, or name every column."
             )
-        target[: len(row)] = row[: len(header)]
+    padded = (row if len(row) == width else (*row, *[""] * width)[:width] for row in body.values())
+    cells = np.fromiter(chain.from_iterable(padded), object, len(body) * width).reshape(-1, width)
     keep = (cells != "").any(axis=0) | (np.array(header, dtype=object) != "")
     names = header_names([cell for cell, kept in zip(header, keep, strict=True) if kept])
-    return pd.DataFrame(cells[:, keep], list(body), names, dtype=object)
+    return pd.DataFrame(cells[:, keep], np.fromiter(body, int), names, dtype=object)
