@@ -71,8 +71,10 @@ def mantel_haenszel(
         events, sizes = events[keep], sizes[keep]
     strata = Strata(events[None], sizes, cell)
     function = strata.estimating_function()[0]
-    variances = {"U": strata.unpooled_variance()[0], "L": strata.liang_variance()[0]}
     single = bool(strata.clusters.max() == 1)
+    undefined = single and strata.informative.any()
+    unpooled = np.full(3, np.nan) if undefined else strata.unpooled_variance()[0]
+    variances = {"U": unpooled, "L": strata.liang_variance()[0]}
     tests = _tests(strata, function, variances, single, rows.totals)
 
     issue_warnings(rows.notes)
@@ -106,30 +108,28 @@ def mantel_haenszel(
 def _tests(
     strata: Strata, function: Array, variances: dict[str, Array], single: bool, totals: str | None
 ) -> pd.DataFrame:
-    ratio, df = (column[0] for column in strata.anova())
+    ratio, df = (np.nan, 0) if single else (column[0] for column in strata.anova())
     chi2 = {
         "MH": strata.mantel_haenszel()[0],
         "Cochran": strata.cochran()[0],
-        "L": np.nan_to_num(oddsratio_statistic(function, variances["L"], 1.0)),
-        "DD": strata.donald_donner()[0],
+        "L": np.nan_to_num(float(oddsratio_statistic(function, variances["L"], 1.0))),
+        "DD": np.nan if single else strata.donald_donner()[0],
         "P": strata.pooled()[0],
-        "U": oddsratio_statistic(function, variances["U"], 1.0),
+        "U": float(oddsratio_statistic(function, variances["U"], 1.0)),
         "ANOVA": ratio,
     }
-    table = pd.DataFrame({"chi2": pd.Series(chi2, dtype=float), "pvalue": 1.0, "note": ""})
     informative = int(strata.informative.sum())
     if not informative:
-        return table.assign(
-            chi2=0.0, note="No stratum is informative, so p = 1 and there is no odds ratio."
-        )
+        note = "No stratum is informative, so p = 1 and there is no odds ratio."
+        return pd.DataFrame({"chi2": 0.0, "pvalue": 1.0, "note": note}, list(chi2))
 
-    undefined = {}
+    notes, undefined = dict.fromkeys(chi2, ""), {}
     if single:
         needing = ["DD", "U", "ANOVA", *["P"] * (totals is not None)]
         undefined = dict.fromkeys(
             needing, "This needs a row for each of several clusters in an arm."
         )
-        table.loc["P", "note"] = "With one row for each arm, this equals T_L."
+        notes["P"] = "With one row for each arm, this equals T_L."
     else:
         if dominated := int((strata.informative[0] & strata.dominated).sum()):
             where = wording.counted(dominated, "stratum", "strata")
@@ -144,11 +144,9 @@ def _tests(
             )
     if informative < _FEW_STRATA:
         few = wording.counted(informative, "stratum", "strata")
-        table.loc["L", "note"] = (
-            f"With {few}, this cannot exceed {informative} and has little power."
-        )
-    table["pvalue"] = special.chdtrc(1, table["chi2"].to_numpy())
-    table.loc["ANOVA", "pvalue"] = special.fdtrc(1, max(df, 1), ratio)
-    for name, why in undefined.items():
-        table.loc[name] = [np.nan, np.nan, why]
-    return table
+        notes["L"] = f"With {few}, this cannot exceed {informative} and has little power."
+    chi2 |= dict.fromkeys(undefined, np.nan)
+    pvalues = {name: special.chdtrc(1, value) for name, value in chi2.items()}
+    pvalues["ANOVA"] = special.fdtrc(1, max(df, 1), chi2["ANOVA"])
+    columns = {"chi2": chi2, "pvalue": pvalues, "note": notes | undefined}
+    return pd.DataFrame({name: list(rows.values()) for name, rows in columns.items()}, list(chi2))

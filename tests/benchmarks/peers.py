@@ -97,7 +97,7 @@ def _strata():
     data = data.assign(site=data.index // 2, arm=1 - data.index % 2)
     ours = partial(ht.mantel_haenszel, "x + y ~ arm | site", data)
     wide = data.set_index(["site", "arm"])
-    tables = list(cells)
+    ready = {"a list of tables": list(cells), "a 2 x 2 x K array": cells.transpose(1, 2, 0).copy()}
 
     def from_frame():
         return StratifiedTable(
@@ -108,13 +108,16 @@ def _strata():
         "StratifiedTable's statistic agrees",
         np.isclose(ours().tests.loc["MH", "chi2"], from_frame().statistic),
     )
-    return ours, seconds(from_frame), seconds(lambda: StratifiedTable(tables).test_null_odds())
+    times = {"the frame": seconds(from_frame)}
+    for form, tables in ready.items():
+        times[form] = seconds(lambda tables=tables: StratifiedTable(tables).test_null_odds())
+    return ours, times
 
 
 def run(jobs):
     rats, beta, beta_fit = _null_fits("mammary_adenoma", BINOMIAL, ["VGAM", "glmmTMB"])
     ames, gamma, gamma_fit = _null_fits("coal_tar", POISSON, ["MASS"])
-    vgam, (coin, exact), (strata, framed, listed) = beta.get("VGAM"), _exact(rats), _strata()
+    vgam, (coin, exact), (strata, forms) = beta.get("VGAM"), _exact(rats), _strata()
 
     def full(model, formula, data):
         return lambda: model.from_formula(formula, data).fit()
@@ -156,19 +159,15 @@ def run(jobs):
             )
         ),
         ("exact Cochran-Armitage", exact, "coin, 9,999 permutations", coin, 1),
-        (
-            "mantel_haenszel, 10,000 strata",
-            strata,
-            "StratifiedTable, T_MH from the frame",
-            framed,
-            1,
-        ),
-        (
-            "mantel_haenszel, 10,000 strata",
-            strata,
-            "StratifiedTable, T_MH from a list of tables",
-            listed,
-            1,
+        *(
+            (
+                "mantel_haenszel, 10,000 strata",
+                strata,
+                f"StratifiedTable, T_MH from {form}",
+                time,
+                0 if "array" in form else 1,  # from an array, the peer has no data to read
+            )
+            for form, time in forms.items()
         ),
     ]
     table = pd.DataFrame(
@@ -181,5 +180,5 @@ def run(jobs):
     )
     table.insert(4, "times as fast", table["peer's ms"] / table["ms"])
     show("\nBest times", table, 2)
-    for task, _, peer, _, ratio, least in table.itertuples(index=False):
+    for task, _, peer, _, ratio, least in table[table["goal"] > 0].itertuples(index=False):
         check(f"{task}: {ratio:.1f} times as fast as {peer}; the goal is {least}", ratio >= least)

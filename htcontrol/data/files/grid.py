@@ -81,31 +81,31 @@ def _footnote_lines(body: Grid, width: int) -> list[int]:
     return found
 
 
-def _body(rows: Grid, top: int, notes: list[Note]) -> Grid:
-    """Return the rows of data, and note the others."""
-    header, width = rows[top], len(_filled(rows[top]))
-    body = {line: row for line, row in rows.items() if line > top and row != header}
-    if top + 1 in body and all(_UNIT.fullmatch(str(c).lower()) for c in _filled(body[top + 1])):
-        del body[top + 1]
-    for line in _footnote_lines(body, width):
-        del body[line]
-    if others := [line for line in rows if line != top and line not in body]:
-        lines = ", ".join(map(str, others[:12])) + ", ..." * (len(others) > 12)
-        risky = any(len(_filled(rows[i])) >= width and _has_figures(rows[i]) for i in others)
+def _take_header(rows: Grid, notes: list[Note]) -> Sequence[Any]:
+    """Return the header, and leave only data in `rows`. The rest is noted."""
+    top = _header_line(rows)
+    header = rows.pop(top)
+    width = len(_filled(header))
+    others = {i: rows.pop(i) for i in [i for i, row in rows.items() if i < top or row == header]}
+    if top + 1 in rows and all(_UNIT.fullmatch(str(c).lower()) for c in _filled(rows[top + 1])):
+        others[top + 1] = rows.pop(top + 1)
+    others |= {line: rows.pop(line) for line in _footnote_lines(rows, width)}
+    if others:
+        lines = ", ".join(map(str, sorted(others)[:12])) + ", ..." * (len(others) > 12)
+        risky = any(len(_filled(row)) >= width and _has_figures(row) for row in others.values())
         text = f"Titles, units and footnotes were left out (row {lines})."
         notes.append(Note(text, UserWarning if risky else None))
-    return body
+    return header
 
 
 def find_table(grid: Grid, notes: list[Note], delimiter: str = "") -> pd.DataFrame:
     """Return the rows under the header, labelled by their numbers in the file."""
     remembered = lru_cache(None, typed=True)(tidy)  # most cells repeat, and then share memory
-    rows: Grid = {line: tuple(map(remembered, row)) for line, row in grid.items()}
-    rows = {line: row for line, row in rows.items() if row.count("") < len(row)}
-    if not rows:
+    tidied = ((line, tuple(map(remembered, row))) for line, row in grid.items())
+    body: Grid = {line: row for line, row in tidied if row.count("") < len(row)}
+    if not body:
         raise DataError("It is empty.")
-    top = _header_line(rows)
-    header, body = rows[top], _body(rows, top, notes)
+    header = _take_header(body, notes)
     numbered = enumerate(body.values(), 1)
     if all(len(row) == len(header) + 1 and row[0] == str(i) and row[-1] for i, row in numbered):
         header = ("", *header)  # R writes no header over its row names
