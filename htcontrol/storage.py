@@ -13,6 +13,7 @@ FORMAT_VERSION = 1
 _HOMES = {
     "ClusterTest": "models.cluster_test",
     "CompatibilityTest": "analysis.compatibility",
+    "ConfidenceSet": "models.cluster_test",
     "Design": "models.design",
     "EmpiricalBayes": "models.empirical_bayes",
     "EmpiricalBayesResults": "models.empirical_bayes",
@@ -20,8 +21,10 @@ _HOMES = {
     "LikelihoodRatioTest": "models.likelihood_results",
     "LikelihoodResults": "models.likelihood_results",
     "LitterTest": "models.litter_test",
+    "Prediction": "models.prediction",
     "PredictionLimits": "analysis.limits",
     "Sensitivity": "models.sensitivity",
+    "Summary": "models.summary",
     "TrendTest": "models.trend_test",
     "BetaBinomial": "models.likelihood",
     "BinomialBetaBinomial": "models.likelihood",

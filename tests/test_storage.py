@@ -12,7 +12,8 @@ from tests.stored.make import results
 
 
 def shown(result):
-    return str(result.summary() if hasattr(result, "summary") else result)
+    show = getattr(result, "summary", getattr(result, "summary_frame", lambda: result))
+    return str(show())
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def test_every_result_survives_pickling_and_names_one_function_of_ours(fresh):
 
 def test_what_format_1_stored_still_opens_whole():
     stored = pd.read_pickle(ROOT / "tests" / "stored" / "format_1.pickle")
-    assert len(stored) == 16
+    assert len(stored) == 20
     assert all(shown(result) for result in stored.values())
     assert [stored["test"].chi2, stored["test"].without_history.chi2] == pytest.approx(
         [4.023716, 1.599013]
@@ -41,7 +42,8 @@ def test_what_format_1_stored_still_opens_whole():
     assert stored["fit"].predict({"dose": [1], "sex": ["F"], "lab": ["a"]})[0] == pytest.approx(
         stored["fit"].fittedvalues[2]
     )
-    assert stored["clusters"].conf_int(method="L") == pytest.approx((1.1822, 1.7318), abs=1e-4)
+    for ends in (stored["clusters"].conf_int(method="L"), *stored["confidence set"].pieces):
+        assert ends == pytest.approx((1.1822, 1.7318), abs=1e-4)
 
 
 def test_a_saved_fit_predicts_on_a_new_frame_whatever_became_of_the_data(tmp_path):

@@ -13,6 +13,7 @@ from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.strata import Pieces, confidence_set, oddsratio_statistic
 from htcontrol.models import wording
 from htcontrol.models.summary import Block, Fact, Result, Summary, facts
+from htcontrol.storage import Stored
 
 _DESCRIPTIONS = {
     "MH": "MH: Mantel-Haenszel (ignores clustering)",
@@ -25,7 +26,7 @@ _DESCRIPTIONS = {
 }
 
 
-class ConfidenceSet(tuple[float, float]):
+class ConfidenceSet(Stored, tuple[float, float]):
     """The lower and the upper end of a confidence set for the odds ratio.
 
     Attributes
@@ -47,6 +48,15 @@ class ConfidenceSet(tuple[float, float]):
 
     pieces: Pieces
     note: str
+
+    def __new__(cls, pieces: Pieces, note: str) -> "ConfidenceSet":
+        ends = (pieces[0][0], pieces[-1][1]) if pieces else (math.nan, math.nan)
+        self = super().__new__(cls, ends)
+        self.pieces, self.note = pieces, note
+        return self
+
+    def _state(self) -> dict[str, Any]:
+        return {"pieces": self.pieces, "note": self.note}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -108,9 +118,7 @@ class ClusterTest(Result):
             shape = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in pieces) or "empty"
             closed = len(pieces) == 1 and pieces[0][1] < math.inf
             note = "" if closed else f"C_{method} is not a closed interval: it is {shape}."
-        ends = ConfidenceSet((pieces[0][0], pieces[-1][1]) if pieces else (math.nan, math.nan))
-        ends.pieces, ends.note = pieces, note
-        return ends
+        return ConfidenceSet(pieces, note)
 
     def conf_int(self, alpha: float = 0.05, method: str = "U") -> ConfidenceSet:
         """Return the common odds ratios that T_U, or T_L, does not reject.

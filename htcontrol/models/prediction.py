@@ -12,13 +12,15 @@ from htcontrol.errors import DataError
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.background import current_shift
 from htcontrol.kernels.families import BINOMIAL
-from htcontrol.kernels.links import LOG, Link
+from htcontrol.kernels.links import LOG, LOGIT, BorrowedLink, Link
 from htcontrol.kernels.tails import critical_value
+from htcontrol.storage import Stored
 
 if TYPE_CHECKING:
     from htcontrol.models.base import StudyModel
 
 WHICH = ("mean", "current", "linear")
+_STORED_LINKS = {"linear": None, "log": LOG, "logit": LOGIT}
 
 
 def new_design(model: "StudyModel", exog: Any, transform: bool) -> tuple[Array, Any]:
@@ -102,7 +104,7 @@ def predictor_error(
     return eta, np.sqrt(np.maximum(((gradient @ covariance) * gradient).sum(axis=1), 0) + variance)
 
 
-class Prediction:
+class Prediction(Stored):
     """The result of a fit's `get_prediction`. Intervals are formed on the link's scale.
 
     Attributes
@@ -144,3 +146,17 @@ class Prediction:
         values = np.column_stack([self.predicted_mean, self.se_mean, self.conf_int(alpha)])
         columns = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         return pd.DataFrame(values, self.row_labels, columns)
+
+    def _state(self) -> dict[str, Any]:
+        if isinstance(self._link, BorrowedLink):
+            link = self._link.link
+        else:
+            link = next(name for name, known in _STORED_LINKS.items() if known is self._link)
+        state = {"eta": self._eta, "error": self._error, "link": link, "factor": self._factor}
+        return state | {"df": self._df, "index": self.row_labels}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> "Prediction":
+        link: Any = state["link"]
+        link = _STORED_LINKS[link] if isinstance(link, str) else BorrowedLink(link)
+        return cls(**state | {"link": link})

@@ -7,7 +7,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from statsmodels.iolib import summary as statsmodels_summary
 from statsmodels.iolib.table import SimpleTable
@@ -105,7 +105,7 @@ def _latex(block: Block) -> str:
     return "\n".join([rf"\begin{{tabular}}{{{columns}}}", *body, r"\end{tabular}", ""])
 
 
-class Summary(statsmodels_summary.Summary):
+class Summary(Stored, statsmodels_summary.Summary):
     """A title, tables and numbered notes, as text, HTML, LaTeX or CSV."""
 
     def __init__(self, title: str, blocks: Sequence[Block], notes: Iterable[str]) -> None:
@@ -152,6 +152,16 @@ class Summary(statsmodels_summary.Summary):
         rows += [[note] for note in self._numbered()]
         csv.writer(text, lineterminator="\n").writerows([map(inert, row) for row in rows])
         return text.getvalue()
+
+    def _state(self) -> dict[str, Any]:
+        state = {"title": self.title, "notes": self.notes, "extra_txt": self.extra_txt}
+        return state | {"blocks": [tuple(block) for block in self.blocks]}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> "Summary":
+        summary = cls(state["title"], [Block(*block) for block in state["blocks"]], state["notes"])
+        summary.extra_txt = state["extra_txt"]
+        return summary
 
 
 class Result(Stored):

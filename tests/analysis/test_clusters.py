@@ -149,7 +149,14 @@ def test_strata_with_one_arm_or_no_events_add_nothing():
         "2 strata have one arm, and add nothing.",
         "1 stratum has no successes, or nothing else, and adds nothing.",
     ]
-    assert (ht.mantel_haenszel(FORMULA, data.assign(successes=0)).tests["pvalue"] == 1).all()
+
+
+@pytest.mark.parametrize("clusters", [1, 5])
+def test_a_trial_without_successes_rejects_no_odds_ratio(clusters):
+    test = ht.mantel_haenszel(FORMULA, trial(4, clusters).assign(successes=0))
+    assert (test.tests["pvalue"] == 1).all()
+    with pytest.warns(UserWarning, match="0 to inf"):
+        assert test.conf_int() == (0, np.inf)
 
 
 def test_a_dominant_cluster_leaves_the_other_tests_standing():

@@ -22,8 +22,12 @@ def results():
     test = ht.trend_test(TUMORS, mice, n_resamples=99)
     formula = "events ~ np.log1p(dose) + sex + lab | study"
     fit = ht.BetaBinomial.from_formula(formula, two_sexes(), dispersion_by="lab").fit()
+    probit = ht.BinomialBetaBinomial.from_formula(TUMORS, mice, link=links.Probit()).fit()
+    counts = ht.NegativeBinomial.from_formula(REVERTANTS, ames).fit()
+    clusters = ht.mantel_haenszel("successes / episodes ~ arm | site", load("heartburn"))
     return {
         "test": test,
+        "summary": test.summary(),
         "sensitivity": test.sensitivity([1, 2]),
         "known prior": ht.trend_test(
             TUMORS,
@@ -35,15 +39,18 @@ def results():
         "compatibility": ht.compatibility_test(TUMORS, mice),
         "fit": fit,
         "likelihood ratio": fit.lr_test(),
-        "probit": ht.BinomialBetaBinomial.from_formula(TUMORS, mice, link=links.Probit()).fit(),
-        "counts": ht.NegativeBinomial.from_formula(REVERTANTS, ames).fit(),
+        "probit": probit,
+        "probit prediction": probit.get_prediction({"dose": [0, 1]}),
+        "counts": counts,
+        "count prediction": counts.get_prediction(),
         "fixed counts": ht.PoissonNegativeBinomial.from_formula(REVERTANTS, ames).fit(),
         "gee": ht.QuantalGEE.from_formula(TUMORS, mice, background="fixed").fit(),
         "scaled gee": ht.CountGEE.from_formula(REVERTANTS, ames, scale=2).fit(),
         "empirical Bayes": ht.EmpiricalBayes.from_formula(TUMORS, mice).fit(99),
         "limits": ht.prediction_limits(TUMORS, mice, n_resamples=99),
         "litters": ht.litter_trend_test("affected / fetuses ~ dose", load("simulated_litters"), 2),
-        "clusters": ht.mantel_haenszel("successes / episodes ~ arm | site", load("heartburn")),
+        "clusters": clusters,
+        "confidence set": clusters.conf_int(method="L"),
         "design": ht.Design([0, 1], 50, [50] * 5, 0.1, 0.02),
     }
 
