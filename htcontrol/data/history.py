@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from htcontrol.data.arguments import listing, suggestion
-from htcontrol.data.table import YES_NO, Table, distinct, label_key
+from htcontrol.data.table import YES_NO, Table, distinct, folded, label_key
 from htcontrol.errors import DataError
 from htcontrol.kernels.arrays import Array
 
@@ -69,9 +69,7 @@ def read_labels(table: Table, names: tuple[str, ...]) -> tuple[Array, list[Any]]
         values = [f"{values[int(p // len(others))]} {others[int(p % len(others))]}" for p in pairs]
     if len(columns) == 1 and columns[0].dtype.kind in "biuf":
         return codes, values
-    merged = pd.factorize(np.array([" ".join(str(v).casefold().split()) for v in values], object))[
-        0
-    ]
+    merged = pd.factorize(np.array([folded(value) for value in values], object))[0]
     firsts = np.unique(merged, return_index=True)[1]
     return np.append(merged, -1)[codes], [values[first] for first in firsts]
 

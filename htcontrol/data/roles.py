@@ -60,10 +60,11 @@ def role_notes(rows: Rows, terms: Terms, bar: str) -> list[Note]:
         text += f" in {bar!r}" * bool(bar and not empty) + ", so nothing is borrowed."
         notes.append(Note(text, UserWarning if empty else None))
     crowded = doses[0] == 0 and counts[0] > 3 * counts[1:].max(initial=0)
-    if crowded and not bar and (grouped or not binomial):
+    if crowded and (current.all() or not bar) and (grouped or not binomial):
+        where = repr(bar) if bar else "a column, and end the formula with '| historical'"
         text = (
             f"{counts[0]} rows have a dose of 0, and all count as this study's controls. If some "
-            "are historical, mark them in a column, and end the formula with '| historical'."
+            f"are historical, mark them in {where}."
         )
         notes.append(Note(text, UserWarning))
     return notes

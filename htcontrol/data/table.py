@@ -3,6 +3,7 @@
 import builtins
 import datetime
 import re
+import unicodedata
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -45,9 +46,14 @@ def caller_namespace() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals, {"np": np})
 
 
+def folded(value: Any) -> str:
+    """Return a label without case or padding, and with one spelling of each accent."""
+    return unicodedata.normalize("NFC", " ".join(str(value).split()).casefold())
+
+
 def label_key(value: Any) -> str:
-    """Return a label without case or padding; 1, 1.0 and '1' have one key."""
-    text = " ".join(str(value).split()).casefold()
+    """Return a folded label; 1, 1.0 and '1' have one key."""
+    text = folded(value)
     try:
         return repr(float(text) + 0.0) if len(text) < 16 else text
     except ValueError:

@@ -138,7 +138,7 @@ def _with_plates(
         if df and special.chdtrc(df, chi2) < OVERDISPERSION_LEVEL:
             text = (
                 f"Replicate plates vary {chi2 / df:.1f} times as much as Poisson counts do, so "
-                'this analysis overstates the evidence. Pass scale="X2" to trend_test or CountGEE.'
+                'this analysis overstates the evidence. Pass scale="X2" (as a model, use CountGEE).'
             )
             notes.append(Note(text, UserWarning))
         return sample, notes

@@ -74,8 +74,10 @@ def finding(test: TrendTest, level: float = LEVEL) -> str:
     elif (alone.pvalue <= level) == significant:
         text += f" The study alone leads to the same conclusion ({_p(alone)})."
     else:
+        reach = "does not reach" if significant else "does reach"
         text += (
-            f" The study alone does not agree ({_p(alone)}), so the conclusion rests on history."
+            f" The study alone {reach} that level ({_p(alone)}), so the conclusion rests on "
+            "history."
         )
     if test.pvalue_compatibility is not None and test.pvalue_compatibility < CONFLICT_LEVEL:
         text += " The concurrent control conflicts with history, so prefer the study alone."

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels
+import statsmodels.formula
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -175,8 +175,10 @@ def test_likely_slips_in_marking_history_are_warned_of(mice):
         z("tumors ~ dose", mice)
     with pytest.warns(UserWarning, match="24 rows have a dose of 0"):
         z("tumors ~ dose", mice, history=mice[3:])
+    with pytest.warns(UserWarning, match="24 rows have a dose of 0"):
+        z(TUMORS, mice.assign(historical=False))
     with pytest.warns(UserWarning, match="'historical' is empty"):
-        z(TUMORS, mice.assign(historical=np.nan))
+        z(TUMORS, mice[:3].assign(historical=np.nan))
     data = labelled(mice)
     data.loc[0, "study"] = "noww"
     with pytest.warns(UserWarning, match="has no control group"):
@@ -227,6 +229,12 @@ def test_any_name_survives_quoting_and_any_text_is_split_or_refused(text):
         assert parse(text).terms
     except ht.DataError as error:
         assert str(error)
+
+
+def test_a_study_label_is_one_however_its_accent_is_encoded(mice):
+    data = labelled(mice)
+    data.loc[~data["historical"], "study"] = ["Zu\u0308rich", "Z\u00fcrich", "Z\u00dcRICH"]
+    assert z("tumors ~ dose | study", data) == pytest.approx(OB)
 
 
 def test_bundled_data_sets_carry_their_source_and_are_fresh_copies():

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 from htcontrol.data.response import INCIDENCE
@@ -52,7 +53,9 @@ def tidy(cell: Any) -> Any:
     """Trim text, and collapse its spaces."""
     if not isinstance(cell, str):
         return cell
-    return " ".join((cell if cell.isascii() else cell.translate(_PLAIN_FORMS)).split())
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_PLAIN_FORMS)
+    return " ".join(cell.split())
 
 
 def unmarked(text: str) -> str:
