@@ -92,6 +92,16 @@ def _spelled(value: Any) -> float | None:
         return YES_NO.get(label_key(value))
 
 
+def _decimal_values(column: pd.Series) -> Array:
+    """Widen short floats by their printed digits.
+
+    In single precision, 0.1 + 0.2 and 0.3 differ enough to lose an exact test its ties.
+    """
+    short = column.to_numpy(dtype=f"f{column.dtype.itemsize}", na_value=np.nan)
+    values, codes = np.unique(short, return_inverse=True)
+    return values.astype(str).astype(float)[codes]
+
+
 class Table:
     """One frame. `origin` says which, in messages."""
 
@@ -173,6 +183,8 @@ class Table:
         """Return a column as floats, with NaN for missing. Text may spell numbers."""
         column = self.column(name) if column is None else column
         if read is None and column.dtype.kind in "biuf":
+            if column.dtype.kind == "f" and column.dtype.itemsize < 8:
+                return _decimal_values(column)
             if isinstance(column.dtype, np.dtype):
                 return np.array(column, dtype=float)
             return column.to_numpy(dtype=float, na_value=np.nan, copy=True)

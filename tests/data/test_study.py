@@ -237,6 +237,15 @@ def test_a_study_label_is_one_however_its_accent_is_encoded(mice):
     assert z("tumors ~ dose | study", data) == pytest.approx(OB)
 
 
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float[pyarrow]"])
+def test_single_precision_doses_keep_the_exact_tests_ties(dtype):
+    pytest.importorskip("pyarrow")
+    whole = study([1, 2, 3, 6])
+    tenths = whole.assign(dose=whole["dose"] / 10).astype({"dose": dtype})
+    pvalues = [ht.trend_test("tumors ~ dose", data).pvalue for data in (whole, tenths)]
+    assert pvalues[1] == pytest.approx(pvalues[0], rel=1e-12)
+
+
 def test_bundled_data_sets_carry_their_source_and_are_fresh_copies():
     for name in ht.datasets.names():
         data = ht.datasets.load(name)
