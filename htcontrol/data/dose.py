@@ -46,7 +46,10 @@ class DoseScale:
     def read(self, table: Table) -> Array:
         """Return each row's dose, with NaN for missing."""
         if self.scores is None:
-            advice = 'Correct it, or give each label a dose with scores={"Control": 0, ...}.'
+            advice = (
+                "Correct it, remove the row if it is a positive control, or give each label a dose "
+                'with scores={"Control": 0, ...}.'
+            )
             doses = table.numbers(self.name, advice=advice)
         else:
             known = {_ZERO: 0.0} | {label_key(key): value for key, value in self.scores.items()}
