@@ -32,7 +32,10 @@ def _table(length: int) -> tuple[Array, Array]:
         points = chebyshev.chebpts1(count)
         nodes = np.exp(half * (points + 1))
         at_steps = chebyshev.chebvander(np.log(steps) / half - 1, count - 1)
-        basis = at_steps @ np.linalg.inv(chebyshev.chebvander(points, count - 1))
+        # The polynomials are orthogonal on these points, so the inverse is a scaled transpose.
+        # BLAS is avoided, as its last digits can depend on how many threads a worker has.
+        scaled = chebyshev.chebvander(points, count - 1) * (1 + (np.arange(count) > 0)) / count
+        basis = np.einsum("ik,jk->ij", at_steps, scaled)
     weights = np.vstack([np.zeros((2, len(nodes))), np.cumsum(basis, axis=0)])
     return nodes[:, None], weights
 
