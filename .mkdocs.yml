@@ -3,6 +3,7 @@ site_description: Dose-response trend tests that borrow strength from historical
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [tables.css]
 validation:
   anchors: warn
 nav:

@@ -115,8 +115,8 @@ def prediction_limits(
         The new group's animals or exposure. By default, the concurrent control's.
     alpha : float
         The chance that the new group falls outside.
-    alternative : {"two-sided", "upper"}
-        ``"increasing"`` and ``"greater"`` mean ``"upper"`` too.
+    alternative : str
+        ``"two-sided"`` or ``"upper"``, which ``"increasing"`` and ``"greater"`` mean too.
 
     Returns
     -------

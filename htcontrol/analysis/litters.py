@@ -48,13 +48,14 @@ def litter_trend_test(
         ``"affected / fetuses ~ dose"``, with a row for each litter.
     degree : int
         1 for a linear trend, 2 to allow a downturn, and so on, below the number of doses.
-    method : {"generalized", "binomial", "rao-scott"}
-        GS_r of Astuti and Yanagawa (2000); their S_r, which takes fetuses as independent and has
-        only its χ² p-value; or S_r on counts divided by the design effects of Rao and Scott (1992).
+    method : str
+        ``"generalized"`` is GS_r of Astuti and Yanagawa (2000). ``"binomial"`` is their S_r, which
+        takes fetuses as independent and has only its χ² p-value. ``"rao-scott"`` is S_r on counts
+        divided by the design effects of Rao and Scott (1992).
     cluster : str, optional
         The column of litter ids, if a row is a fetus. The ids may restart at each dose.
-    alternative : {"two-sided", "increasing", "decreasing"}
-        One-sided only at degree 1.
+    alternative : str
+        ``"two-sided"`` or, at degree 1, ``"increasing"`` or ``"decreasing"``.
     calibrate : bool
         Find the p-value by permuting whole litters among the doses.
 

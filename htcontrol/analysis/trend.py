@@ -50,7 +50,8 @@ def trend_test(
     formula : str
         ``response ~ terms | history``. After the bar comes a flag or a column of study labels.
         A formula is Python code, so it must come from someone you trust.
-    data : DataFrame, dict of columns, or any frame with ``to_pandas()``
+    data : DataFrame
+        Or a dict of columns, or any frame with ``to_pandas()``. It is never changed.
     trials, exposure : str, array_like or number, optional
         The animals behind a proportion, or the plates behind a count. By default, the one column
         named `trials`, `animals`, `exposure` or `plates`.
@@ -65,7 +66,8 @@ def trend_test(
     method : str
         ``"exchangeable"``, ``"exchangeable-gee"``, ``"fixed"``, ``"fixed-gee"``, ``"tarone"``,
         ``"kikuchi-yanagawa"``, ``"empirical-bayes"``, ``"cochran-armitage"``, or a paper's symbol.
-    alternative : {"increasing", "decreasing", "two-sided"}
+    alternative : str
+        ``"increasing"``, ``"decreasing"`` or ``"two-sided"``.
     calibrate : bool
         Find the p-value by drawing data sets from the fitted null model, not from the normal
         curve.
@@ -73,7 +75,8 @@ def trend_test(
         9,999 by default, or 999 with covariates.
     rng : int, Generator or None
         The seed. It is fixed by default, so that a rerun gives the same digits.
-    missing : {"drop", "raise"}
+    missing : str
+        ``"drop"`` leaves out incomplete rows with a warning, and ``"raise"`` refuses them.
     on_conflict : {"warn", "drop", "ignore"}
         What to do when the concurrent control disagrees with history (p < 0.10). ``"drop"``
         falls back to Cochran-Armitage; ``"ignore"`` leaves only a note.

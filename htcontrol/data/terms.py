@@ -120,8 +120,9 @@ class Terms:
         try:
             with np.errstate(all="ignore"):
                 matrix = patsy.dmatrix(recipe, data, environment, patsy.NAAction(NA_types=[]))
-        except patsy.PatsyError as error:
-            raise DataError(f"The formula's terms cannot be evaluated: {error.message}.") from None
+        except Exception as error:  # patsy lets NumPy's errors on an odd value through
+            reason = getattr(error, "message", error)
+            raise DataError(f"The formula's terms cannot be evaluated: {reason}.") from None
         if len(matrix) != len(doses):
             raise DataError("Each of the formula's terms must give one value for each row.")
         return matrix

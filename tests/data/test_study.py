@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import htcontrol as ht
@@ -213,6 +213,7 @@ PHRASES = st.lists(st.sampled_from(PIECES), max_size=5).map("".join)
         PHRASES.map("{} ~ dose".format),
     )
 )
+@example("tumors ~ tumors,np.log1p")
 @pytest.mark.filterwarnings("ignore")
 def test_any_formula_gives_a_pvalue_or_a_data_error(formula):
     try:
