@@ -134,9 +134,13 @@ class StudyModel(Stored):
         self.formula = rows.formula
         self.historical = rows.study > 0
         setattr(self, "trials" if study.family is BINOMIAL else "exposure", rows.sizes)
+        self.initialize()
+
+    def initialize(self) -> None:
+        """Count the degrees of freedom by the parameters, dispersions included."""
         # statsmodels counts columns by a rank that depends on the unit of dose.
-        self.df_model = exog.shape[1] - 1.0
-        self.df_resid = len(endog) - exog.shape[1] - len(dispersions) * float(extra)
+        rows, columns = self.data.exog.shape
+        self.df_model, self.df_resid = columns - 1.0, float(rows - len(self.data.xnames))
 
     def _label(self, values: Array, index: Any, columns: Any = None) -> Any:
         """Label an answer, unless the model was built from bare arrays."""

@@ -57,6 +57,12 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         self.mle_retvals = {"converged": estimate.converged, "iterations": estimate.iterations}
         self.cov_type = "nonrobust"
 
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+        """Refuse, once built: the errors and intervals would not follow new parameters."""
+        if "params" in vars(self):
+            raise UnavailableError("A fit's parameters cannot be replaced. Fit the model again.")
+        super().initialize(model, params, **kwargs)
+
     @property
     def _errors(self) -> Array:
         return np.where(self._open, np.inf, np.sqrt(np.diag(self.normalized_cov_params)))

@@ -141,14 +141,15 @@ ARGUMENTS = {
 def test_every_inherited_member_answers_or_gives_a_reason(model):
     fit, refused = model.from_formula(TUMORS, ht.datasets.load("mammary_adenoma")).fit(), set()
     for owner, tested_elsewhere in (
-        (fit, {"save", "load", "initialize"}),
-        (fit.model, {"from_formula", "predict", "initialize"}),
+        (fit, {"save", "load"}),
+        (fit.model, {"from_formula", "predict"}),
     ):
         for name in {name for name in dir(owner) if name[0] != "_"} - tested_elsewhere:
             try:
                 member = getattr(owner, name)
                 if callable(member) and name != "link":
-                    member(*ARGUMENTS.get(name, ()))
+                    again = owner is fit and name == "initialize"
+                    member(*((fit.model, 2 * fit.params) if again else ARGUMENTS.get(name, ())))
             except NotImplementedError as error:
                 assert len(str(error)) > 30, name
                 refused.add(name)
@@ -164,7 +165,8 @@ def test_every_inherited_member_answers_or_gives_a_reason(model):
             "expandparams",
             "reduceparams",
         }
-    assert refused == {"remove_data", "t_test_pairwise", *own}
+    assert refused == {"initialize", "remove_data", "t_test_pairwise", *own}
+    assert (fit.model.df_model, fit.model.df_resid) == (1, fit.nobs - len(fit.params))
     with pytest.raises(ht.DataError, match="cov_type"):
         fit.model.fit(cov_type="HC0")
 
