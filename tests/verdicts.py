@@ -28,6 +28,11 @@ def check(claim, holds):
         FAILURES.append(claim)
 
 
+def size_bar(level, studies):
+    """Return the largest simulated size to accept: 1.2 times the level, and two standard errors."""
+    return 1.2 * level + 2 * (level * (1 - level) / studies) ** 0.5
+
+
 def check_published(title, ours, published, n_ours, n_published):
     """Compare simulated rates with a paper's, allowing for the error of both."""
     middle = (ours + published) / 2

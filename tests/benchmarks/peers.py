@@ -1,6 +1,6 @@
 """No peer has our tests, so each is timed on the fit or the p-value that it shares with us."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -51,7 +51,7 @@ def _in_r(package, call, answer, **vectors):
 
 
 def _null_fits(name, family, peers):
-    """Yield each peer's name and time, having checked its estimates; then our call."""
+    """Return the data, each peer's time and our call, having checked that the estimates agree."""
     data = ht.datasets.load(name)
     x, n = data[data["historical"]].iloc[:, 1:3].to_numpy(float).T
 
@@ -170,9 +170,10 @@ def run(jobs):
             for form, time in forms.items()
         ),
     ]
+    timed = cache(seconds)  # a call that meets several peers is timed once
     table = pd.DataFrame(
         [
-            (task, 1e3 * seconds(call), peer, 1e3 * time, least)
+            (task, 1e3 * timed(call), peer, 1e3 * time, least)
             for task, call, peer, time, least in rows
             if time
         ],

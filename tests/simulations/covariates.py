@@ -7,7 +7,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import htcontrol as ht
-from tests.verdicts import check, show
+from tests.verdicts import check, show, size_bar
 
 STUDIES = 2000
 CASES = {  # the other laboratory's odds, today's odds, and the terms
@@ -35,5 +35,5 @@ def run(jobs):
     index = pd.MultiIndex.from_tuples(cells, names=["case", "background"])
     sizes = pd.Series(Parallel(jobs)(delayed(size)(*cell) for cell in cells), index, name="size")
     show(f"Size at one-sided .05, {STUDIES:,} studies a cell", sizes.to_frame())
-    bar = 0.06 + 2 * (0.0475 / STUDIES) ** 0.5
+    bar = size_bar(0.05, STUDIES)
     check(f"the adjusted test's size is at most {bar:.3f}", sizes.iloc[:2].max() <= bar)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tests.simulations.designs import level_cells
-from tests.verdicts import check, show
+from tests.verdicts import check, show, size_bar
 
 STUDIES, LEVELS = 10_000, np.array([0.05, 0.025, 0.005])
 
@@ -19,7 +19,7 @@ def run(jobs):
     frame = pd.DataFrame(rows, index=columns).T.rename_axis(["setting", "historical groups"])
     show(f"Rejections of a true null, {STUDIES:,} studies a cell", frame, 4)
     for level, column in zip(LEVELS, columns, strict=False):
-        bar = 1.2 * level + 2 * (level * (1 - level) / STUDIES) ** 0.5
+        bar = size_bar(level, STUDIES)
         sizes = frame[column]
         check(
             f"sizes at {level} are {sizes.min():.4f} to {sizes.max():.4f}, at most {bar:.4f}",

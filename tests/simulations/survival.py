@@ -7,7 +7,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import htcontrol as ht
-from tests.verdicts import check, show
+from tests.verdicts import check, show, size_bar
 
 STUDIES, DOSES = 2000, np.array([0, 1, 2, 4])
 TESTS = ["unadjusted CA", "poly-3, asymptotic", "poly-3", "with history"]
@@ -44,7 +44,7 @@ def run(jobs):
     frame = pd.DataFrame(Parallel(jobs)(delayed(sizes)(*cell) for cell in cells), index, TESTS)
     show(f"Size at one-sided .05, {STUDIES:,} studies a cell", frame)
     worst = frame.xs(3, level="true k")[TESTS[2:]].max(axis=None)
-    bar = 0.06 + 2 * (0.05 * 0.95 / STUDIES) ** 0.5
+    bar = size_bar(0.05, STUDIES)
     check(
         f"where k is 3, the largest adjusted size, {worst:.3f}, is at most {bar:.3f}", worst <= bar
     )
