@@ -46,7 +46,12 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--decimal", metavar="SIGN", help="the decimal mark, where a file cannot show it")
     add = parser.add_argument_group("test").add_argument
     add("--method", metavar="M", default="exchangeable", help="a name or a symbol (exchangeable)")
-    add("--alternative", metavar="A", help="increasing (the default), decreasing or two-sided")
+    add(
+        "--alternative",
+        metavar="A",
+        default="increasing",
+        help="increasing (the default), decreasing or two-sided",
+    )
     add("--no-calibrate", action="store_true", help="give asymptotic p-values")
     add("--n-resamples", metavar="N", type=int, help="9,999 by default, or 999 with covariates")
     add("--seed", metavar="N", type=int, default=0, help="of the resamples (0)")

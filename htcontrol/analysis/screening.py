@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
 
 from htcontrol.data import arguments
 from htcontrol.data.endpoints import Endpoint, split_endpoints
@@ -17,7 +16,7 @@ from htcontrol.errors import DataError, HistoryConflictWarning, Note, issue_warn
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.models.parallel import run_tasks
 from htcontrol.models.settings import Settings
-from htcontrol.models.trend_test import TrendTest, run_trend_test
+from htcontrol.models.trend_test import run_trend_test
 
 RARE, RARE_LEVEL, COMMON_LEVEL = 0.01, 0.025, 0.005
 COLUMNS = (
@@ -128,6 +127,8 @@ def _screen_notes(rows: list[dict[str, Any]], tested: int, adjust: str | None) -
 
 
 def _adjusted(pvalues: np.ndarray, adjust: str | None) -> np.ndarray:
+    from statsmodels.stats.multitest import multipletests  # slow to load
+
     try:
         with np.errstate(divide="ignore"):
             return pvalues if adjust is None else multipletests(pvalues, method=adjust)[1]
@@ -137,16 +138,9 @@ def _adjusted(pvalues: np.ndarray, adjust: str | None) -> np.ndarray:
         ) from None
 
 
-def endpoint_test(
-    endpoint: Endpoint, method: str, settings: Settings
-) -> tuple[TrendTest, list[Note]]:
-    """Test one endpoint, without issuing its warnings."""
-    return run_trend_test(read_study(endpoint.source), method, settings)
-
-
 def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
     try:
-        test, notes = endpoint_test(endpoint, method, settings)
+        test, notes = run_trend_test(read_study(endpoint.source), method, settings)
     except DataError as error:
         return {"note": f"Not tested. {error}"}
     study, remarks = test._study, [endpoint.note, *test.notes]

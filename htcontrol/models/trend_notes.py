@@ -19,6 +19,11 @@ _KINDS = {
 
 
 def how_found(tail: Tail, seed: int, subject: str = "The p-value") -> str:
+    """Say where a p-value comes from, and whether it is only a bound."""
+    return origin(tail, seed, subject) + " None was as extreme, so it is a bound." * tail.at_floor
+
+
+def origin(tail: Tail, seed: int, subject: str = "The p-value") -> str:
     """Say where a p-value comes from."""
     if tail.kind == "exact":
         return f"{subject} is exact, given the total number of events."
@@ -26,8 +31,7 @@ def how_found(tail: Tail, seed: int, subject: str = "The p-value") -> str:
         return f"{subject} is the asymptotic one, since calibration gave a smaller one."
     if tail.kind == "asymptotic":
         return f"{subject} is asymptotic, and can be too small when events are few."
-    text = f"{subject} {_KINDS[tail.kind].format(f'{tail.resamples:,}')} (seed {seed})."
-    return text + " None was as extreme, so it is a bound." * tail.at_floor
+    return f"{subject} {_KINDS[tail.kind].format(f'{tail.resamples:,}')} (seed {seed})."
 
 
 def reported_dispersion(sample: Sample, method: Method, k: float) -> tuple[str, float]:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from htcontrol.errors import DataError, require
 from htcontrol.kernels.families import BINOMIAL, Family
 
@@ -38,6 +40,14 @@ def rate_axis(ax: Any, family: Family, response: str, unit: str = "unit of expos
     if family is BINOMIAL:
         ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
     ax.set_ylabel(plain(response) if family is BINOMIAL else f"{plain(response)} per {plain(unit)}")
+
+
+def doubling_ticks(ax: Any) -> None:
+    """Mark a horizontal axis of ratios at powers of two, nine at most."""
+    low, high = np.log2(ax.get_xlim())
+    ax.set_xticks(2.0 ** np.arange(np.ceil(low), high, 1 + (high - low) // 9))
+    ax.set_xticks([], minor=True)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
 
 
 def legend(ax: Any) -> None:

@@ -10,7 +10,7 @@ from htcontrol.analysis.screening import screen
 from htcontrol.analysis.trend import compare_tests, trend_test
 from htcontrol.errors import DataError
 from htcontrol.models.trend_test import TrendTest
-from htcontrol.report import document, printing, writing
+from htcontrol.report import printing, writing
 from htcontrol.report.request import Request, read_request
 
 
@@ -19,8 +19,9 @@ def _analyse(request: Request, options: Namespace) -> TrendTest | pd.DataFrame:
     if request.by:
         if options.all:
             raise DataError("--all compares the tests of one endpoint. Leave it out of a screen.")
-        adjust = None if options.adjust.lower() == "none" else options.adjust
-        return screen(*given, request.by, adjust, options.jobs, method=request.method, **arguments)
+        return screen(
+            *given, request.by, request.adjust, options.jobs, method=request.method, **arguments
+        )
     if options.all:
         return compare_tests(*given, **arguments)
     return trend_test(*given, method=request.method, **arguments)
@@ -49,7 +50,9 @@ def run(options: Namespace) -> str:
     target = writing.check_target(options.output, [each.path for each in request.inputs])
     result = _analyse(request, options)
     if target.suffix.lower() in writing.PAGES:
-        content = document.render(request, result, options.adjust).encode()
+        from htcontrol.report.document import render  # only a report waits for the plots to load
+
+        content = render(request, result).encode()
     else:
         table = result.to_frame() if isinstance(result, TrendTest) else result
         content = writing.table_bytes(table, target.suffix.lower())

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from htcontrol.analysis.screening import endpoint_test
 from htcontrol.data.endpoints import split_endpoints
+from htcontrol.data.rows import Source
 from htcontrol.data.study import read_study
 from htcontrol.errors import require
 from htcontrol.kernels.families import Family
@@ -64,13 +64,17 @@ def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any
         "pvalues": [wording.probability(row[column]) for column in numbers],
         "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
         "level": wording.figure(row["fda_level"]),
-        "flagged": row["fda_significant"] or row["pvalue_adjusted"] <= prose.LEVEL,
+        "flagged": row["flagged"],
         "met": row["fda_significant"],
     }
 
 
-def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any]:
-    settings = Settings.read(**request.settings)
+def _test(request: Request, source: Source) -> TrendTest:
+    """Run one of a table's tests again, for its details. Its warnings were issued before."""
+    return run_trend_test(read_study(source), request.method, Settings.read(**request.settings))[0]
+
+
+def _screen(request: Request, table: pd.DataFrame) -> dict[str, Any]:
     endpoints = split_endpoints(request.source, request.by, [])
     table = table.sort_values("pvalue", kind="stable").fillna({"fda_significant": False})
     names = printing.endpoint_names(table, request.by)
@@ -78,40 +82,40 @@ def _screen(request: Request, table: pd.DataFrame, adjust: str) -> dict[str, Any
     shown = list(table.index[flagged][:_MOST_DETAILS]) or [table.index[0]]
     borrowing = table.index[table["symbol"].notna() & table["symbol"].ne("CA")]
     typical = borrowing[0] if len(borrowing) else shown[0]
-    tests = {i: endpoint_test(endpoints[i], request.method, settings)[0] for i in {*shown, typical}}
+    tests = {i: _test(request, endpoints[i].source) for i in {*shown, typical}}
     levels = table["fda_level"].fillna(prose.LEVEL)
     sections = [_section(tests[i], names[table.index.get_loc(i)], levels[i]) for i in shown]
     notes = [wording.assumption(tests[typical].method), *table.attrs["notes"]]
     if flagged.sum() > len(shown):
         notes.append(f"Only the {len(shown)} smallest p-values have a section of their own.")
-    rows, family = zip(names, table.to_dict("records"), strict=True), tests[typical]._study.family
+    rows = zip(names, table.assign(flagged=flagged).to_dict("records"), strict=True)
+    family = tests[typical]._study.family
     return {
-        "finding": prose.screen_finding(table, names, settings.alternative, adjust),
+        "finding": prose.screen_finding(table, names, tests[typical].alternative, request.adjust),
         "endpoints": [_screen_row(name, row, family) for name, row in rows],
         "by": ", ".join(request.by),
         "sections": sections,
         "notes": notes + printing.grouped_notes(names, table["note"]),
-        "methods": prose.methods(tests[typical], adjust),
+        "methods": prose.screen_methods(tests[typical], request.adjust),
         "dose_name": tests[typical]._study.rows.dose_name,
     }
 
 
-def render(request: Request, result: TrendTest | pd.DataFrame, adjust: str) -> str:
+def render(request: Request, result: TrendTest | pd.DataFrame) -> str:
     """Return the report of a test, a comparison of tests, or a screen."""
     jinja = require("jinja2", "report")
     if request.by:
-        content = _screen(request, result, adjust)
+        content = _screen(request, result)
     else:
         content = {}
         if not isinstance(result, TrendTest):
             content["comparison"] = printing.comparison(result)
-            checked = Settings.read(**request.settings)
-            result = run_trend_test(read_study(request.source), request.method, checked)[0]
+            result = _test(request, request.source)
         section = _section(result, "Result", prose.LEVEL)
         content |= {
             "finding": section.pop("finding"),
             "sections": [section],
-            "methods": prose.methods(result, None),
+            "methods": prose.methods(result),
         }
     settings = request.settings | {k: v for k, v in request.reading.items() if k != "history"}
     given = {

@@ -62,13 +62,13 @@ def finding(test: TrendTest, level: float = LEVEL) -> str:
         side = "increasing" if test.statistic > 0 else "decreasing"
     sides = "two-sided" if test.alternative == "two-sided" else "one-sided"
     text = (
-        f"here is {'' if significant else 'no '}significant evidence of {_trend(side)} with "
+        f"is {'' if significant else 'no '}significant evidence of {_trend(side)} with "
         f"{study.rows.dose_name} at the {level:g} level ({sides} {_p(test)})."
     )
     if alone is test:
-        return f"T{text} No historical controls were used."
+        return f"There {text} No historical controls were used."
     studies = len(study.history[0])
-    text = f"With {wording.counted(studies, 'historical control group')}, t{text}"
+    text = f"With {wording.counted(studies, 'historical control group')}, there {text}"
     if alone.variance <= 0:
         text += " The study alone allows no test."
     elif (alone.pvalue <= level) == significant:
@@ -84,7 +84,9 @@ def finding(test: TrendTest, level: float = LEVEL) -> str:
     return text
 
 
-def screen_finding(table: pd.DataFrame, names: list[str], alternative: str, adjust: str) -> str:
+def screen_finding(
+    table: pd.DataFrame, names: list[str], alternative: str, adjust: str | None
+) -> str:
     """State a screen's result."""
     tested, fda = int(table["pvalue"].notna().sum()), table["fda_level"].notna().any()
     adjusted = table["pvalue_adjusted"] <= LEVEL
@@ -93,14 +95,14 @@ def screen_finding(table: pd.DataFrame, names: list[str], alternative: str, adju
         for name, hit in zip(names, table["fda_significant"] if fda else adjusted, strict=True)
         if hit
     ]
-    rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, adjusted ({adjust})"
+    rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, adjusted ({adjust or 'none'})"
     count = {0: "none shows", 1: "one shows"}.get(len(found), f"{len(found)} show")
     text = (
         f"Of {wording.counted(tested, 'endpoint')} tested, {count} {_trend(alternative)} that is "
         f"significant {rule}"
     )
     text += f": {'; '.join(found[:10])}{'; and others' * (len(found) > 10)}." if found else "."
-    if fda and adjust.lower() != "none":
+    if fda and adjust:
         text += (
             f" After adjustment for all endpoints ({adjust}), {adjusted.sum() or 'none'} "
             f"{'are' if adjusted.sum() > 1 else 'is'} significant at {LEVEL:g}."
@@ -110,8 +112,8 @@ def screen_finding(table: pd.DataFrame, names: list[str], alternative: str, adju
     return text
 
 
-def methods(test: TrendTest, adjust: str | None) -> str:
-    """Describe the analysis. `adjust` is given for a screen."""
+def methods(test: TrendTest) -> str:
+    """Describe one test."""
     method, settings, alone = test._method, test._settings, test.without_history
     if test._sample.animals is not None:
         plain = (
@@ -127,11 +129,7 @@ def methods(test: TrendTest, adjust: str | None) -> str:
             f"{method.paper}, which borrows strength from historical controls."
         ]
     if settings.calibrate:
-        parts.append(
-            trend_notes.how_found(test._outcome.tail, settings.seed).removesuffix(
-                " None was as extreme, so it is a bound."
-            )
-        )
+        parts.append(trend_notes.origin(test._outcome.tail, settings.seed))
     else:
         parts.append("The p-values are asymptotic, and can be too small when events are few.")
     if method.borrows:
@@ -142,16 +140,21 @@ def methods(test: TrendTest, adjust: str | None) -> str:
             f"two-sided p-value below {CONFLICT_LEVEL:g} counts as a conflict"
             + (", in which case history was dropped." if settings.on_conflict == "drop" else ".")
         )
-    if adjust is not None:
-        if adjust.lower() != "none":
-            parts.append(
-                f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
-            )
-        if test._study.family is BINOMIAL:
-            parts.append(
-                f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "
-                f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted p-value."
-            )
+    return " ".join(parts)
+
+
+def screen_methods(typical: TrendTest, adjust: str | None) -> str:
+    """Describe a screen, by one of its tests."""
+    parts = [methods(typical)]
+    if adjust:
+        parts.append(
+            f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
+        )
+    if typical._study.family is BINOMIAL:
+        parts.append(
+            f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "
+            f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted p-value."
+        )
     return " ".join(parts)
 
 

@@ -63,6 +63,7 @@ class Request:
     inputs: list[Input]
     formula: str
     by: list[str]
+    adjust: str | None
     reading: dict[str, Any]  # the arguments that say how to read the frames
     method: str
     settings: dict[str, Any]
@@ -174,7 +175,7 @@ def read_request(options: Namespace) -> Request:
         "time": options.time,
     }
     settings = {
-        "alternative": options.alternative or "increasing",
+        "alternative": options.alternative,
         "calibrate": not options.no_calibrate,
         "n_resamples": options.n_resamples,
         "rng": options.seed,
@@ -183,4 +184,5 @@ def read_request(options: Namespace) -> Request:
         "k": options.k,
         "continuity": options.continuity,
     }
-    return Request(inputs, formula, by, reading, options.method, settings)
+    adjust = None if options.adjust.lower() == "none" else options.adjust
+    return Request(inputs, formula, by, adjust, reading, options.method, settings)

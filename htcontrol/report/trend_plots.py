@@ -195,13 +195,10 @@ def sensitivity(result: Sensitivity, ax: Any = None) -> Any:
     if result.tipping_point is not None:
         label = f"tipping point, {result.tipping_point:.3g}"
         ax.plot(result.tipping_point, result.alpha, "D", color=VERMILION, ms=7, label=label)
-    low, high = np.log2(ax.get_xlim())
-    ax.set_xticks(2.0 ** np.arange(np.ceil(low), high, 1 + (high - low) // 9))
-    ax.set_xticks([], minor=True)
+    canvas.doubling_ticks(ax)
     ax.tick_params(axis="y", which="minor", labelleft=False)
     ax.set_ylim(top=1.2)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(lambda value, _: f"{value:.3g}")
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
     ax.set(xlabel="today's background over history's", ylabel="p-value")
     canvas.legend(ax)
     return ax.figure
