@@ -72,9 +72,7 @@ def mantel_haenszel(
     strata = Strata(events[None], sizes, cell)
     function = strata.estimating_function()[0]
     single = bool(strata.clusters.max() == 1)
-    undefined = single and strata.informative.any()
-    unpooled = np.full(3, np.nan) if undefined else strata.unpooled_variance()[0]
-    variances = {"U": unpooled, "L": strata.liang_variance()[0]}
+    variances = {"U": strata.unpooled_variance()[0], "L": strata.liang_variance()[0]}
     tests = _tests(strata, function, variances, single, rows.totals)
 
     issue_warnings(rows.notes)
@@ -108,22 +106,21 @@ def mantel_haenszel(
 def _tests(
     strata: Strata, function: Array, variances: dict[str, Array], single: bool, totals: str | None
 ) -> pd.DataFrame:
-    ratio, df = (np.nan, 0) if single else (column[0] for column in strata.anova())
     chi2 = {
         "MH": strata.mantel_haenszel()[0],
         "Cochran": strata.cochran()[0],
         "L": np.nan_to_num(float(oddsratio_statistic(function, variances["L"], 1.0))),
-        "DD": np.nan if single else strata.donald_donner()[0],
+        "DD": np.nan,
         "P": strata.pooled()[0],
         "U": float(oddsratio_statistic(function, variances["U"], 1.0)),
-        "ANOVA": ratio,
+        "ANOVA": np.nan,
     }
     informative = int(strata.informative.sum())
     if not informative:
         note = "No stratum is informative, so p = 1 and there is no odds ratio."
         return pd.DataFrame({"chi2": 0.0, "pvalue": 1.0, "note": note}, list(chi2))
 
-    notes, undefined = dict.fromkeys(chi2, ""), {}
+    notes, undefined, df = dict.fromkeys(chi2, ""), {}, 0
     if single:
         needing = ["DD", "U", "ANOVA", *["P"] * (totals is not None)]
         undefined = dict.fromkeys(
@@ -131,6 +128,8 @@ def _tests(
         )
         notes["P"] = "With one row for each arm, this equals T_L."
     else:
+        chi2["DD"] = strata.donald_donner()[0]
+        chi2["ANOVA"], df = (column[0] for column in strata.anova())
         if dominated := int((strata.informative[0] & strata.dominated).sum()):
             where = wording.counted(dominated, "stratum", "strata")
             undefined["U"] = (

@@ -54,20 +54,17 @@ def split_endpoints(source: Source, by: list[str], notes: list[Note]) -> list[En
     tables = open_tables(source)
     words = {word for word in words if word in source.namespace and word not in tables[0].frame}
     source = replace(source, namespace={word: source.namespace[word] for word in words})
-    current, *past = (_groups(table, by, source.missing, notes) for table in tables)
+    current = _groups(tables[0], by, source.missing, notes)
+    past = _groups(tables[1], by, source.missing, notes) if tables[1:] else {}
     if not current:
         raise DataError("There are no rows to screen.")
-    unmatched = (
-        [" / ".join(map(str, past[0][key][0])) for key in past[0] if key not in current]
-        if past
-        else []
-    )
+    unmatched = [" / ".join(map(str, past[key][0])) for key in past if key not in current]
     endpoints = []
     for key, (labels, rows) in current.items():
         history, note = None, ""
-        if past and key in past[0]:
-            history = past[0][key][1]
-        elif past:
+        if key in past:
+            history = past[key][1]
+        elif tables[1:]:
             note = "The history has no such endpoint." + suggestion(
                 " / ".join(map(str, labels)), unmatched
             )

@@ -119,6 +119,9 @@ class Strata:
 
     def unpooled_variance(self) -> Array:
         """Return the same for V_U, in its unbiased form; NaN where it is undefined."""
+        undefined: Any = (self.informative & self.dominated).any(axis=1)
+        if undefined.all():
+            return np.full((len(undefined), 3), np.nan)
         shares = self.sizes / self.trials[self.cell]
         weights = divide(1.0, np.maximum(1 - 2 * shares, 0))
         spread = self._totals(self._squares * weights) / (
@@ -131,7 +134,6 @@ class Strata:
             b * (n - x) ** 2 + y * y * a - a * b,
         )
         coefficients = np.column_stack([term @ self.total**-2.0 for term in terms])
-        undefined: Any = (self.informative & self.dominated).any(axis=1)
         return np.where(undefined[:, None], np.nan, coefficients)
 
     def estimating_function(self) -> Array:

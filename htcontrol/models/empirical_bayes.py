@@ -204,9 +204,8 @@ class EmpiricalBayes(Stored):
         if isinstance(self._prior, str):
             texts[-1] += " Prefer it: the others take the estimated prior as known."
         alone = run_tests(sample, [COCHRAN_ARMITAGE], side, plan)[COCHRAN_ARMITAGE]
-        rho = trend_notes.reported_dispersion(sample, EMPIRICAL_BAYES, outcomes[EMPIRICAL_BAYES].k)[
-            1
-        ]
+        k = outcomes[EMPIRICAL_BAYES].k
+        _, rho = trend_notes.reported_dispersion(sample, EMPIRICAL_BAYES, k)
         return EmpiricalBayesResults(
             *(self, mu, sigma2, rho, self._rates(test), test.score, scores, tests, side, texts),
             (alone.variance, alone.z, alone.tail.pvalue),

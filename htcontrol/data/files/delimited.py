@@ -40,14 +40,12 @@ def _detect(content: bytes, notes: list[Note]) -> str:
         if len(re.findall("[^\x00-\x7f]", lenient)) > 2 * broken:
             line = content.count(b"\n", 0, error.start) + 1
             raise DataError(f"Row {line} is not UTF-8, as the rest is. Type it again.") from None
-        matches = require("charset_normalizer", "files").from_bytes(
-            content, cp_isolation=_CODE_PAGES
-        )
+        detector = require("charset_normalizer", "files")
         # A few signs such as µ are too little to go on, so take the commonest page.
         sparse = not re.search(rb"[\x80-\xff]{3}", content)
         western = sparse and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", content)
-        best = matches.best()
-        encoding = "cp1252" if western or best is None else best.encoding
+        best = None if western else detector.from_bytes(content, cp_isolation=_CODE_PAGES).best()
+        encoding = "cp1252" if best is None else best.encoding
         notes.append(
             Note(
                 f"It is not UTF-8, and was read as {encoding}. If labels look wrong, pass "
