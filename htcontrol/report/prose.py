@@ -95,7 +95,8 @@ def screen_finding(
         for name, hit in zip(names, table["fda_significant"] if fda else adjusted, strict=True)
         if hit
     ]
-    rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, adjusted ({adjust or 'none'})"
+    basis = f"adjusted ({adjust})" if adjust else "unadjusted"
+    rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, {basis}"
     count = {0: "none shows", 1: "one shows"}.get(len(found), f"{len(found)} show")
     text = (
         f"Of {wording.counted(tested, 'endpoint')} tested, {count} {_trend(alternative)} that is "

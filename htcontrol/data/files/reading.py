@@ -85,8 +85,8 @@ def read_table(
     Titles, empty rows, footnotes and totals are left out. Headers are trimmed and put in lower
     case, and a formula matches them in any case. Doses such as ``10 mg/kg`` or ``Control`` become
     numbers; incidences such as ``2/50`` stay text, and serve as a response. Input over 500 MB
-    unpacked, or 20 million cells, is refused. Anything but UTF-8 or UTF-16 text needs the
-    ``files`` extra.
+    unpacked, or 20 million cells of text or xlsx, is refused. Anything but UTF-8 or UTF-16 text
+    needs the ``files`` extra.
 
     Parameters
     ----------
