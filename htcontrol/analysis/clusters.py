@@ -82,8 +82,8 @@ def mantel_haenszel(
         (len(strata.n) - informative, "no successes, or nothing else"),
     ):
         if count:
-            has, adds = ("stratum has", "adds") if count == 1 else ("strata have", "add")
-            notes.append(f"{count:,} {has} {what}, and {adds} nothing.")
+            subject = wording.counted(count, "stratum has", "strata have")
+            notes.append(f"{subject} {what}, and add{'s' * (count == 1)} nothing.")
     if single:
         notes.append("Each arm of a stratum has one row, so the headline is T_L.")
     totals = {"treated_successes": strata.x[0], "treated_trials": strata.n}
@@ -147,5 +147,4 @@ def _tests(
     chi2 |= dict.fromkeys(undefined, np.nan)
     pvalues = {name: special.chdtrc(1, value) for name, value in chi2.items()}
     pvalues["ANOVA"] = special.fdtrc(1, max(df, 1), chi2["ANOVA"])
-    columns = {"chi2": chi2, "pvalue": pvalues, "note": notes | undefined}
-    return pd.DataFrame({name: list(rows.values()) for name, rows in columns.items()}, list(chi2))
+    return pd.DataFrame({"chi2": chi2, "pvalue": pvalues, "note": notes | undefined})

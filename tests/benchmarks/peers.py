@@ -97,7 +97,7 @@ def _strata():
     data = data.assign(site=data.index // 2, arm=1 - data.index % 2)
     ours = partial(ht.mantel_haenszel, "x + y ~ arm | site", data)
     wide = data.set_index(["site", "arm"])
-    ready = {"a list of tables": list(cells), "a 2 x 2 x K array": cells.transpose(1, 2, 0).copy()}
+    listed, stacked = list(cells), cells.transpose(1, 2, 0).copy()
 
     def from_frame():
         return StratifiedTable(
@@ -108,10 +108,12 @@ def _strata():
         "StratifiedTable's statistic agrees",
         np.isclose(ours().tests.loc["MH", "chi2"], from_frame().statistic),
     )
-    times = {"the frame": seconds(from_frame)}
-    for form, tables in ready.items():
-        times[form] = seconds(lambda tables=tables: StratifiedTable(tables).test_null_odds())
-    return ours, times
+    return ours, [  # the peer's input, its time, and our goal
+        ("the frame", seconds(from_frame), 1),
+        ("a list of tables", seconds(lambda: StratifiedTable(listed).test_null_odds()), 1),
+        # From an array, the peer has no data to read.
+        ("a 2 x 2 x K array", seconds(lambda: StratifiedTable(stacked).test_null_odds()), 0),
+    ]
 
 
 def run(jobs):
@@ -165,9 +167,9 @@ def run(jobs):
                 strata,
                 f"StratifiedTable, T_MH from {form}",
                 time,
-                0 if "array" in form else 1,  # from an array, the peer has no data to read
+                least,
             )
-            for form, time in forms.items()
+            for form, time, least in forms
         ),
     ]
     timed = cache(seconds)  # a call that meets several peers is timed once

@@ -140,16 +140,15 @@ ARGUMENTS = {
 @pytest.mark.parametrize("model", [ht.BetaBinomial, ht.QuantalGEE])
 def test_every_inherited_member_answers_or_gives_a_reason(model):
     fit, refused = model.from_formula(TUMORS, ht.datasets.load("mammary_adenoma")).fit(), set()
-    for owner, tested_elsewhere in (
-        (fit, {"save", "load"}),
-        (fit.model, {"from_formula", "predict"}),
+    for owner, tested_elsewhere, arguments in (
+        (fit, {"save", "load"}, ARGUMENTS | {"initialize": (fit.model, 2 * fit.params)}),
+        (fit.model, {"from_formula", "predict"}, ARGUMENTS),
     ):
         for name in {name for name in dir(owner) if name[0] != "_"} - tested_elsewhere:
             try:
                 member = getattr(owner, name)
                 if callable(member) and name != "link":
-                    again = owner is fit and name == "initialize"
-                    member(*((fit.model, 2 * fit.params) if again else ARGUMENTS.get(name, ())))
+                    member(*arguments.get(name, ()))
             except NotImplementedError as error:
                 assert len(str(error)) > 30, name
                 refused.add(name)
