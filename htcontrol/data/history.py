@@ -62,14 +62,18 @@ def read_labels(table: Table, names: tuple[str, ...]) -> tuple[Array, list[Any]]
     """Return codes and labels; labels that differ only in case or padding are one."""
     columns = [table.column(name) for name in names]
     codes, values = distinct(columns[0])
+    if len(columns) == 1 and columns[0].dtype.kind in "biuf":
+        return codes, values
+    keys = [folded(value) for value in values]
     for column in columns[1:]:
         more, others = distinct(column)
         joint = np.where((codes < 0) | (more < 0), np.nan, codes * len(others) + more)
         codes, pairs = pd.factorize(joint)
-        values = [f"{values[int(p // len(others))]} {others[int(p % len(others))]}" for p in pairs]
-    if len(columns) == 1 and columns[0].dtype.kind in "biuf":
-        return codes, values
-    merged = pd.factorize(np.array([folded(value) for value in values], object))[0]
+        places = [divmod(int(pair), len(others)) for pair in pairs]
+        values = [f"{values[i]} {others[j]}" for i, j in places]
+        # A folded label has no tab, so ("a b", "c") stays apart from ("a", "b c").
+        keys = [f"{keys[i]}\t{folded(others[j])}" for i, j in places]
+    merged = pd.factorize(np.array(keys, object))[0]
     firsts = np.unique(merged, return_index=True)[1]
     return np.append(merged, -1)[codes], [values[first] for first in firsts]
 

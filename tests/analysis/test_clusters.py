@@ -198,3 +198,13 @@ def test_power_with_unequal_strata_and_arms_is_equation_2():
         ht.cluster_sample_size(0.4, 0.4)
     with pytest.raises(ht.DataError, match="rho"):
         ht.cluster_power(0.5, 0.4, 10, 5, -0.1)
+
+
+def test_strata_of_several_columns_stay_apart_when_their_words_run_together():
+    data = trial(2, 5)
+    first = data["site"] == data["site"].iloc[0]
+    data["city"] = np.where(first, "York North", "York")
+    data["ward"] = np.where(first, "East", "North East")
+    joint = ht.mantel_haenszel(FORMULA.replace("site", "city + ward"), data)
+    assert len(joint.strata) == 2
+    pd.testing.assert_frame_equal(joint.tests, ht.mantel_haenszel(FORMULA, data).tests)
