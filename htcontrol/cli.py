@@ -53,6 +53,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         help="increasing (the default), decreasing or two-sided",
     )
     add("--no-calibrate", action="store_true", help="give asymptotic p-values")
+    add("--calibrate", choices=["bootstrap"], help="resample in place of the two-part p-value")
     add("--n-resamples", metavar="N", type=int, help="9,999 by default, or 999 with covariates")
     add("--seed", metavar="N", type=int, default=0, help="of the resamples (0)")
     add("--on-conflict", metavar="WHAT", default="warn", help="warn, drop or ignore")

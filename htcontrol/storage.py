@@ -8,7 +8,7 @@ import importlib
 from dataclasses import fields
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _HOMES = {
     "ClusterTest": "models.cluster_test",
@@ -35,6 +35,15 @@ _HOMES = {
 }
 
 
+def _from_format_1(kind: str, state: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 had no conclusion, and its calibrated tests were all resampled."""
+    if kind == "Summary":
+        return state | {"lead": ""}
+    if kind == "TrendTest" and state["settings"]["calibrate"]:
+        return state | {"settings": state["settings"] | {"calibrate": "bootstrap"}}
+    return state
+
+
 def restore(version: int, kind: str, state: dict[str, Any]) -> Any:
     """Rebuild a stored object. Pickles refer to this function by name: never move it."""
     if version > FORMAT_VERSION:
@@ -42,6 +51,8 @@ def restore(version: int, kind: str, state: dict[str, Any]) -> Any:
             f"This was saved in format {version} by a newer htcontrol; this one reads formats up "
             f"to {FORMAT_VERSION}. Upgrade htcontrol."
         )
+    if version < 2:
+        state = _from_format_1(kind, state)
     return getattr(importlib.import_module(f"htcontrol.{_HOMES[kind]}"), kind)._restored(state)
 
 

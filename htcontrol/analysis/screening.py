@@ -15,6 +15,7 @@ from htcontrol.data.table import caller_namespace
 from htcontrol.errors import DataError, HistoryConflictWarning, Note, issue_warnings
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.models.parallel import run_tasks
+from htcontrol.models.sensitivity import LEVEL, stands_alone
 from htcontrol.models.settings import Settings
 from htcontrol.models.trend_test import run_trend_test
 
@@ -22,7 +23,7 @@ RARE, RARE_LEVEL, COMMON_LEVEL = 0.01, 0.025, 0.005
 COLUMNS = (
     *("incidences", "historical_studies", "historical_rate", "historical_min", "historical_max"),
     *("symbol", "statistic", "pvalue", "pvalue_without_history", "pvalue_adjusted"),
-    *("pvalue_compatibility", "fda_level", "fda_significant", "note"),
+    *("pvalue_compatibility", "fda_level", "fda_significant", "tipping_point", "note"),
 )
 
 
@@ -46,8 +47,8 @@ def screen(
 ) -> pd.DataFrame:
     """Run `trend_test` on every endpoint, each with its own history.
 
-    Every endpoint starts from the same seed, so its digits are those of a single test, whatever
-    the workers or the order. One that fails or has no history gets a note, and the rest go on.
+    An endpoint's digits are those of a single test, whatever the workers or the order.
+    One that fails or has no history gets a note, and the rest go on.
 
     Parameters
     ----------
@@ -66,8 +67,9 @@ def screen(
         The `by` columns; `incidences` by dose; `historical_studies`, `historical_rate`,
         `historical_min` and `historical_max`; `symbol`, `statistic`, `pvalue`,
         `pvalue_without_history`, `pvalue_adjusted` and `pvalue_compatibility`; `fda_level` (0.025
-        if the background is 1% or less, else 0.005; proportions only), `fda_significant` (whether
-        `pvalue` is at most that) and `note`.
+        if the background is 1% or less, else 0.005) and `fda_significant` (whether
+        `pvalue_without_history` is at most that), both only for a one-sided test of increase in
+        proportions; `tipping_point` and `note`.
 
     Examples
     --------
@@ -75,7 +77,7 @@ def screen(
     >>> data = ht.datasets.load("simulated_bioassay")
     >>> table = ht.screen("affected ~ dose | study", data, by=["sex", "organ", "tumor"])
     >>> table.loc[table["fda_significant"], "organ"].tolist()
-    ['Kidney', 'Liver', 'Liver']
+    ['Kidney']
     """
     settings, by = Settings.read(**options), [by] if isinstance(by, str) else list(by)
     if clash := set(by) & set(COLUMNS):
@@ -94,13 +96,16 @@ def screen(
             f"No endpoint could be tested. {rows[0]['note'].removeprefix('Not tested. ')}"
         )
     table.loc[tested, "pvalue_adjusted"] = _adjusted(table.loc[tested, "pvalue"].to_numpy(), adjust)
-    met = (table["pvalue"] <= table["fda_level"]).astype("boolean")
+    met = (table["pvalue_without_history"] <= table["fda_level"]).astype("boolean")
     table["fda_significant"] = met.mask(table["fda_level"].isna())
-    table = table.astype({"historical_studies": "Int64", "pvalue_compatibility": float})
+    table = table.astype(
+        {"historical_studies": "Int64", "pvalue_compatibility": float, "tipping_point": float}
+    )
     notes += _screen_notes(rows, int(tested.sum()), adjust)
     issue_warnings(notes)
     table = pd.concat([pd.DataFrame([e.labels for e in endpoints], columns=by), table], axis=1)
     table.attrs["notes"] = [note.text for note in notes]
+    table.attrs["alternative"] = settings.alternative
     return table
 
 
@@ -154,9 +159,14 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
         "pvalue": test.pvalue,
         "pvalue_without_history": test.without_history.pvalue,
         "pvalue_compatibility": test.pvalue_compatibility,
+        "tipping_point": test.tipping_point,
         "warnings": {note.warning for note in notes},
         "resamples": test._outcome.tail.resamples,
     }
+    if test._method.borrows and stands_alone(test._outcome, test.without_history._outcome, LEVEL):
+        remarks.append("The finding stands without history.")
+    # FDA's levels were set for the one-sided test of increase without history.
+    fda = study.family is BINOMIAL and settings.alternative == "increasing"
     background = events[0] / sizes[0]
     if len(past):
         background, rates = past.sum() / past_sizes.sum(), past / past_sizes
@@ -165,9 +175,9 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
             "historical_min": rates.min(),
             "historical_max": rates.max(),
         }
-    elif study.family is BINOMIAL:
+    elif fda:
         group = "concurrent control" if doses[0] == 0 else "lowest dose"
         remarks.append(f"With no history, FDA's level follows the {group}.")
-    if study.family is BINOMIAL:
+    if fda:
         row["fda_level"] = RARE_LEVEL if background <= RARE else COMMON_LEVEL
     return row | {"note": " ".join(filter(None, remarks))}

@@ -32,7 +32,7 @@ def trend_test(
     scores: Mapping[Any, float] | None = None,
     method: str = "exchangeable",
     alternative: str = "increasing",
-    calibrate: bool = True,
+    calibrate: bool | str = True,
     n_resamples: int | None = None,
     rng: Seed = 0,
     missing: Missing = "drop",
@@ -68,13 +68,15 @@ def trend_test(
         ``"kikuchi-yanagawa"``, ``"empirical-bayes"``, ``"cochran-armitage"``, or a paper's symbol.
     alternative : str
         ``"increasing"``, ``"decreasing"`` or ``"two-sided"``.
-    calibrate : bool
-        Find the p-value by drawing data sets from the fitted null model, not from the normal
-        curve.
+    calibrate : bool or "bootstrap"
+        By default, the exchangeable method has the two-part p-value, which takes no random
+        numbers. The other methods, covariates and `scale` draw data sets from the fitted null
+        model, and ``"bootstrap"`` makes the exchangeable method do so too. False takes the
+        p-value from the normal curve.
     n_resamples : int, optional
-        9,999 by default, or 999 with covariates.
+        Where data sets are drawn: 9,999 by default, or 999 with covariates.
     rng : int, Generator or None
-        The seed. It is fixed by default, so that a rerun gives the same digits.
+        Their seed. It is fixed by default, so that a rerun gives the same digits.
     missing : str
         ``"drop"`` leaves out incomplete rows with a warning, and ``"raise"`` refuses them.
     on_conflict : {"warn", "drop", "ignore"}
@@ -134,7 +136,7 @@ def compare_tests(
     scores: Mapping[Any, float] | None = None,
     method: str | list[str] | None = None,
     alternative: str = "increasing",
-    calibrate: bool = True,
+    calibrate: bool | str = True,
     n_resamples: int | None = None,
     rng: Seed = 0,
     missing: Missing = "drop",
@@ -206,7 +208,7 @@ def _compare(
             if used[method] is not method:
                 why = "History conflicts and was dropped" if dropped else "There is no history"
                 remarks.insert(0, f"{why}, so this is Cochran-Armitage.")
-            if outcome.tail.kind == "conditional":
+            if outcome.tail.kind in ("conditional", "two-part"):
                 remarks.append(trend_notes.how_found(outcome.tail, settings.seed))
             test = TrendTest(study, settings, sample, used[method], outcome, None, remarks)
             row = {name: getattr(test, name) for name in row if name != "note"}
@@ -214,4 +216,5 @@ def _compare(
         rows.append({"method": method.name, "symbol": method.symbol} | row)
     table = pd.DataFrame(rows)
     table.attrs["notes"] = [note.text for note in notes]
+    table.attrs["alternative"] = settings.alternative
     return table, notes

@@ -118,9 +118,19 @@ def seed(rng: Any) -> int:
     return whole("rng", rng, 0, 2**128)
 
 
+def calibration(value: Any) -> bool | str:
+    """Read `calibrate`: True, False, or "bootstrap" to resample every test that can be."""
+    if isinstance(value, str) and value.strip().lower() == "bootstrap":
+        return "bootstrap"
+    if not isinstance(value, bool | np.bool_):
+        raise DataError(f'calibrate must be True or False, or "bootstrap", not {value!r}.')
+    return bool(value)
+
+
 def resampling(
-    calibrate: bool, n_resamples: Any, rng: Any, default: int = 9999
+    calibrate: bool | str, n_resamples: Any, rng: Any, default: int = 9999
 ) -> Resampling | None:
     """Return how to calibrate, or None for the asymptotic p-value."""
     count = default if n_resamples is None else whole("n_resamples", n_resamples)
-    return Resampling(count, seed(rng)) if flag("calibrate", calibrate) else None
+    how = calibration(calibrate)
+    return Resampling(count, seed(rng), always=how == "bootstrap") if how else None

@@ -17,7 +17,8 @@ class Tail(NamedTuple):
     """A p-value and how it was found."""
 
     pvalue: float
-    kind: str  # asymptotic, exact, calibrated, conditional, bootstrap, permutation or larger
+    # asymptotic, exact, two-part, calibrated, conditional, bootstrap, permutation or larger
+    kind: str
     resamples: int = 0
 
     @property
@@ -36,12 +37,14 @@ class Resampling:
     """How many data sets to draw, from which seed.
 
     `enough` serves simulations: drawing stops once every p-value is certain to exceed it, which
-    changes no decision at that level or below.
+    changes no decision at that level or below. `always` resamples even the tests that have the
+    two-part p-value.
     """
 
     count: int
     seed: int
     enough: float = 1.0
+    always: bool = False
 
     def generator(self) -> np.random.Generator:
         """Return a fresh generator. Every null model starts from the same seed."""

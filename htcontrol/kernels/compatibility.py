@@ -4,11 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from htcontrol.kernels.adjusted_score import null_columns
-from htcontrol.kernels.draws import mixture_pmf
-from htcontrol.kernels.families import BINOMIAL, Family
+from htcontrol.kernels.families import BINOMIAL
 from htcontrol.kernels.inference import Sample, Scorer, make_scorer
 from htcontrol.kernels.methods import EE_HISTORY, METHODS, ML_HISTORY
 from htcontrol.kernels.tails import normal_tail
@@ -43,20 +41,6 @@ def _control_scorer(sample: Sample) -> Scorer | None:
     return make_scorer(layout, sample.events[None, cells], np.array([sample.scale]))
 
 
-def _tails(
-    family: Family, events: float, size: float, mean: float, k: float
-) -> tuple[float, float]:
-    """Return the probabilities of at most, and at least, this many events."""
-    if family is BINOMIAL:
-        pmf = mixture_pmf(family, np.array([size]), mean, k, int(size))[0]
-        return pmf[: int(events) + 1].sum(), pmf[int(events) :].sum()
-    if size * k < 1e-9:
-        return special.pdtr(events, size * mean), special.gammainc(events, size * mean)
-    shape, odds = mean / k, size * k
-    below = special.betainc(shape, events + 1, 1 / (1 + odds))
-    return below, special.betainc(events, shape, odds / (1 + odds)) if events else 1.0
-
-
 def agreement(sample: Sample, method: str) -> Agreement | None:
     """Run a compatibility test, or return None where the data hold no comparison."""
     control, family = sample.layout.control, sample.layout.family
@@ -82,7 +66,10 @@ def agreement(sample: Sample, method: str) -> Agreement | None:
     variance = size * family.variance(mean) * family.inflation(size, k)
     if variance <= 0:
         return Agreement(observed, size, size * mean, 0.0, 1.0)
-    p = min(1.0, 2 * float(min(_tails(family, observed, size, mean, k))))
+    below, at, above = family.predictive(
+        np.array([observed]), size, np.array([mean]), np.array([k])
+    )
+    p = min(1.0, 2 * float(np.minimum(below, above)[0] + at[0]))
     return Agreement(observed, size, size * mean, (observed - size * mean) / variance**0.5, p)
 
 

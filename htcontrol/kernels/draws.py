@@ -9,6 +9,7 @@ from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.families import BINOMIAL, UNBOUNDED, Family
 from htcontrol.kernels.layout import Layout
 from htcontrol.kernels.links import canonical_link
+from htcontrol.kernels.predictive import beta_binomial_ratios, pmf_from_ratios
 
 _TABLE_ENTRIES = 30_000
 _GUIDE = 1024
@@ -32,14 +33,8 @@ def mixture_pmf(family: Family, sizes: Array, mean: float, k: float, length: int
     """Tabulate the beta-binomial or negative binomial probabilities of 0 to `length` events."""
     x, n = np.arange(float(length)), sizes[:, None]
     if family is BINOMIAL:
-        left = np.maximum(n - x, 0)
-        ratios = left * (mean + k * x) / ((x + 1) * (1 - mean + k * np.maximum(left - 1, 0)))
-    else:
-        ratios = n * (mean + k * x) / ((x + 1) * (1 + n * k))
-    logs = np.zeros((len(sizes), length + 1))
-    np.cumsum(np.log(np.maximum(ratios, 1e-300)), axis=1, out=logs[:, 1:])
-    pmf = np.exp(logs - logs.max(axis=1, keepdims=True))
-    return pmf / pmf.sum(axis=1, keepdims=True)
+        return pmf_from_ratios(beta_binomial_ratios(x, n, mean, k))
+    return pmf_from_ratios(n * (mean + k * x) / ((x + 1) * (1 + n * k)))
 
 
 class _InverseTable:

@@ -63,6 +63,11 @@ class PriorTest:
         chances = np.exp(logs + BINOMIAL.log_constant(totals, self.size))
         return chances / chances.sum(), means
 
+    @property
+    def chance_of_none(self) -> float:
+        """The probability under the prior that this study has no events."""
+        return float(self._totals[0][0])
+
     def asymptotic(self, variance: float, alternative: Alternative) -> float:
         """Return the mixed-normal p-value, equation (2.10)."""
         if variance <= 0:

@@ -12,6 +12,7 @@ from scipy import special
 
 from htcontrol.kernels.arrays import Array, divide
 from htcontrol.kernels.mixtures import BetaBinomialGroups, Mixture, NegativeBinomialGroups
+from htcontrol.kernels.predictive import Split, beta_binomial, negative_binomial
 
 # Stands for a dispersion without bound, so that formulas reach their limits without inf − inf.
 UNBOUNDED = 1e30
@@ -84,6 +85,22 @@ class Family(ABC):
     def raised(self, rates: Array, effect: Array) -> Array:
         """Add an effect on the logit or the log scale."""
 
+    @abstractmethod
+    def variance_slope(self, mean: Any) -> Any:
+        """Return the derivative of `variance`."""
+
+    @abstractmethod
+    def divergence(self, rates: Array, base: Array) -> Array:
+        """Return one unit's Kullback-Leibler divergence of `rates` from `base`."""
+
+    @abstractmethod
+    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
+        """Return the size at which these events have 1 / `ratio` of their odds, or rate."""
+
+    @abstractmethod
+    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
+        """Return the chances of fewer, as many and more events, under a random background."""
+
     def inflation(self, sizes: Any, k: Any) -> Any:
         """Return the design effect of a group: 1 + (n − 1)ρ, or 1 + nφ."""
         return (1 + sizes * k) * self.retained(k)
@@ -144,6 +161,20 @@ class _Binomial(Family):
     def raised(self, rates: Array, effect: Array) -> Array:
         return special.expit(special.logit(rates) + effect)
 
+    def variance_slope(self, mean: Any) -> Any:
+        return 1 - 2 * mean
+
+    def divergence(self, rates: Array, base: Array) -> Array:
+        return _divergence(rates, base, rates - base) + _divergence(
+            1 - rates, 1 - base, base - rates
+        )
+
+    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
+        return events + ratio * (size - events)
+
+    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
+        return beta_binomial(events, size, mean, k)
+
 
 class _Poisson(Family):
     name, dispersion_name, moment_name, ceiling = "poisson", "phi", "phi", np.inf
@@ -191,6 +222,24 @@ class _Poisson(Family):
 
     def raised(self, rates: Array, effect: Array) -> Array:
         return rates * np.exp(effect)
+
+    def variance_slope(self, mean: Any) -> Any:
+        return 1.0
+
+    def divergence(self, rates: Array, base: Array) -> Array:
+        return _divergence(rates, base, rates - base)
+
+    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
+        return ratio * size
+
+    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
+        return negative_binomial(events, size, mean, k)
+
+
+def _divergence(rates: Array, base: Array, gap: Array) -> Array:
+    """Return rates · log(rates / base) − gap, without cancellation where the gap is small."""
+    relative = np.maximum(gap / np.maximum(base, 1e-200), -1 + 1e-16)
+    return special.xlog1py(rates, relative) - gap
 
 
 BINOMIAL: Family = _Binomial()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from htcontrol.kernels.poly_k import Animals
 from htcontrol.kernels.priors import Prior, moments
 from htcontrol.kernels.score import SimpleScorer
 from htcontrol.kernels.tails import Alternative, normal_tail
+from htcontrol.kernels.two_part import Parts, two_parts
 
 Scorer = SimpleScorer | AdjustedScorer
 
@@ -46,6 +47,7 @@ class Sample:
     plates: Plates | None = None
     animals: Animals | None = None  # for the poly-k test
     prior: str | Prior = "constrained"
+    unrounded: Array | None = None  # poly-k sizes by cell, which the layout holds rounded
 
     @cached_property
     def events(self) -> Array:
@@ -67,6 +69,16 @@ class Sample:
         """The degrees of freedom of the scale."""
         return float(self.scored[1][0])
 
+    @property
+    def most_events(self) -> float:
+        """The number of events if every animal had one; infinite for counts."""
+        return self.layout.family.ceiling * self.layout.sizes.sum()
+
+    def has_two_part(self, method: Method, plan: Resampling | None) -> bool:
+        """Whether a method's p-value is the two-part one."""
+        plain = self.layout.simple and self.plates is None
+        return method.two_part and plain and plan is not None and not plan.always
+
     def drifted(self, ratio: float) -> "Sample":
         """Suppose the current background's odds, or rate, to be `ratio` times history's."""
         return replace(self, layout=replace(self.layout, drift=ratio))
@@ -84,6 +96,20 @@ class Outcome(NamedTuple):
     repaired: bool = False
     pooled: bool = False
     unsettled: bool = False
+    parts: tuple[float, ...] = ()  # Z_w, Z_b, a and b of a two-part p-value
+    empty: float = 0.0  # the share of resamples whose current study has no events
+
+    @property
+    def sign(self) -> int:
+        """The direction in which the evidence points: +1 or −1."""
+        parts = Parts(*np.array(self.parts)) if self.parts else None
+        rising = self.score >= 0 if parts is None else parts.z(1) >= parts.z(-1)
+        return 1 if rising else -1
+
+    @property
+    def unreliable(self) -> bool:
+        """Whether the p-value was resampled, mostly from studies with no events."""
+        return self.empty > 0.5
 
     @property
     def z(self) -> float:
@@ -96,7 +122,8 @@ def _outcome(
 ) -> Outcome:
     p = float(p) if variance > 0 else 1.0
     numbers = float(score), float(variance), float(mean), float(k)
-    return Outcome(*numbers, p, Tail(p, "asymptotic"), *map(bool, flags))
+    named: Any = dict(zip(("repaired", "pooled", "unsettled"), map(bool, flags), strict=False))
+    return Outcome(*numbers, p, Tail(p, "asymptotic"), **named)
 
 
 def run_tests(
@@ -119,8 +146,7 @@ def run_tests(
 def _score_tests(
     sample: Sample, methods: list[Method], alternative: Alternative, plan: Resampling | None
 ) -> list[Outcome]:
-    layout, plates, scorer = sample.layout, sample.plates, sample.scored[0]
-    outcomes = []
+    scorer, outcomes = sample.scored[0], []
     for method in methods:
         statistic = scorer.statistic(method)
         score, variance, mean, k, *flags = (column[0] for column in statistic)
@@ -128,10 +154,45 @@ def _score_tests(
         outcomes.append(_outcome(score, variance, mean, k, p, *flags))
     if plan is None or not any(outcome.variance > 0 for outcome in outcomes):
         return outcomes
-    model = scorer.null_model(methods[0].estimator)
+    direct = [sample.has_two_part(method, plan) for method in methods]
+    if not all(direct):
+        outcomes = _resampled(sample, methods, outcomes, alternative, plan)
+    if any(direct):
+        parts = _parts(sample, methods[0])
+        tail = Tail(float(parts.pvalue(alternative)[0]), "two-part")
+        found: dict[str, Any] = {
+            "tail": tail,
+            "parts": tuple(float(part[0]) for part in parts),
+            "empty": 0.0,
+        }
+        for i in np.flatnonzero(direct):
+            outcomes[i] = outcomes[i]._replace(**found) if outcomes[i].variance > 0 else outcomes[i]
+    return outcomes
+
+
+def _parts(sample: Sample, method: Method) -> Parts:
+    layout, scorer, fit = sample.layout, sample.scored[0], None
+    if sample.unrounded is not None:
+        layout = replace(layout, sizes=sample.unrounded)
+    elif layout.drift == 1 and isinstance(scorer, SimpleScorer):
+        fit = scorer.fit(method.estimator)[1]
+    return two_parts(layout, sample.events[None], fit)
+
+
+def _resampled(
+    sample: Sample,
+    methods: list[Method],
+    outcomes: list[Outcome],
+    alternative: Alternative,
+    plan: Resampling,
+) -> list[Outcome]:
+    layout, plates = sample.layout, sample.plates
+    model, empty = sample.scored[0].null_model(methods[0].estimator), []
+    current = layout.groups if plates is None else np.searchsorted(plates.cell, layout.groups)
 
     def draw(rng: np.random.Generator, count: int) -> list[Array]:
         rows = plates.draw(model, sample.scale, rng, count) if plates else model.draw(rng, count)
+        empty.append(count - np.count_nonzero(rows[:, :current] @ np.ones(current)))
         resampled = score_rows(layout, plates, rows)[0]
         return [resampled.statistic(method).z for method in methods]
 
@@ -141,7 +202,8 @@ def _score_tests(
         cost = cost * (40 if integrals else layout.design.shape[1]) + 40 * layout.groups
     tails = plan.tails(draw, [outcome.z for outcome in outcomes], alternative, cost)
     pairs = zip(outcomes, tails, strict=True)
-    return [old._replace(tail=tail) if old.variance > 0 else old for old, tail in pairs]
+    share = float(sum(empty) / tails[0].resamples)
+    return [old._replace(tail=t, empty=share) if old.variance > 0 else old for old, t in pairs]
 
 
 def _without_history(
@@ -200,7 +262,18 @@ def _empirical_bayes(sample: Sample, alternative: Alternative, plan: Resampling 
         return [test.standardized(test.draw_scores(rng, count))]
 
     tails = plan.tails(draw, [outcome.z], alternative, len(layout.sizes), "bootstrap")
-    return outcome._replace(tail=tails[0])
+    return outcome._replace(tail=tails[0], empty=test.chance_of_none)
+
+
+def pvalue_and_sign(
+    sample: Sample, method: Method, alternative: Alternative, plan: Resampling | None
+) -> tuple[float, int]:
+    """Return only a method's p-value and its direction, as a search over drifts needs them."""
+    if sample.has_two_part(method, plan) and 0 < sample.events.sum() < sample.most_events:
+        parts = _parts(sample, method)
+        return float(parts.pvalue(alternative)[0]), 1 if parts.z(1) >= parts.z(-1) else -1
+    outcome = run_tests(sample, [method], alternative, plan)[method]
+    return outcome.tail.pvalue, outcome.sign
 
 
 def prior_moments(sample: Sample) -> tuple[float, float]:

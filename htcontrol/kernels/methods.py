@@ -47,6 +47,11 @@ class Method:
         return self.estimator.background == "exchangeable" and self.at == "prior"
 
     @property
+    def two_part(self) -> bool:
+        """Whether the method rests on the null fit that the two-part p-value has."""
+        return self.name == "exchangeable" and self.estimator.source == "all"
+
+    @property
     def takes_scale(self) -> bool:
         """Whether the method needs only moments, and so allows extra-Poisson plates."""
         return self.estimator.by != "likelihood"

@@ -91,7 +91,8 @@ class BetaBinomialGroups:
     @classmethod
     def of(cls, events: Array, sizes: Array) -> "BetaBinomialGroups":
         """Tally events of shape (batch, groups)."""
-        tallies = Tally.of(events), Tally.of(sizes - events), Tally.of(sizes[None])
+        whole = not (sizes % 1).any()
+        tallies = Tally.of(events), Tally.of(sizes - events, whole), Tally.of(sizes[None], whole)
         return cls(events @ np.ones(len(sizes)), sizes.sum(), *tallies)
 
     def take(self, members: Array) -> "BetaBinomialGroups":

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from htcontrol.kernels.arrays import Array, divide
-from htcontrol.kernels.tails import quantile_rule
+from htcontrol.kernels.special import quantile_rule
 
 ESTIMATED = ("constrained", "linear", "empirical", "npmle")
 _EDGE = 1e-12

@@ -1,7 +1,7 @@
 """Draw whole studies, and count how often each method rejects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from htcontrol.kernels.inference import Sample, run_tests, score_rows
 from htcontrol.kernels.methods import EMPIRICAL_BAYES, Method
 from htcontrol.kernels.plates import Plates
 from htcontrol.kernels.tails import Alternative, normal_tail
+from htcontrol.kernels.two_part import two_parts
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Analysis:
     methods: Sequence[Method]
     levels: Array
     alternative: Alternative
-    resamples: int | None  # None for asymptotic p-values
+    plan: Resampling | None  # None for asymptotic p-values; each study gets its own seed
     scaled: bool = False
 
 
@@ -46,20 +47,23 @@ def count_rejections(truth: Truth, analysis: Analysis, seed: tuple[int, int], co
     rows, plates = truth.draw(rng, count), truth.plates
     if plates is not None and not analysis.scaled:
         rows, plates = plates.totals(rows), None
-    pvalues = {}
-    if analysis.resamples is None:
-        scorer, df = score_rows(layout, plates, rows)
-        for method in set(methods) - {EMPIRICAL_BAYES}:
-            statistic = scorer.statistic(method)
-            tails = normal_tail(statistic.z, analysis.alternative, df)
-            pvalues[method] = np.where(statistic.variance > 0, tails, 1.0)
+    pvalues, typical = {}, Sample(layout, rows[0], plates)
+    scorer, df = score_rows(layout, plates, rows)
+    for method in set(methods) - {EMPIRICAL_BAYES}:
+        if analysis.plan is None:
+            tails = normal_tail(scorer.statistic(method).z, analysis.alternative, df)
+        elif typical.has_two_part(method, analysis.plan):
+            tails = two_parts(layout, rows).pvalue(analysis.alternative)
+        else:
+            continue
+        pvalues[method] = np.where(scorer.statistic(method).variance > 0, tails, 1.0)
     singly = [method for method in dict.fromkeys(methods) if method not in pvalues]
     if singly:
         found = []
         for row, own in zip(rows, rng.integers(2**53, size=count), strict=True):
-            plan = None
-            if analysis.resamples is not None:
-                plan = Resampling(analysis.resamples, int(own), analysis.levels.max())
+            plan = analysis.plan and replace(
+                analysis.plan, seed=int(own), enough=analysis.levels.max()
+            )
             outcomes = run_tests(Sample(layout, row, plates), singly, analysis.alternative, plan)
             found.append([outcomes[method].tail.pvalue for method in singly])
         pvalues.update(zip(singly, np.transpose(found), strict=True))

@@ -92,3 +92,15 @@ def log_rising(x: Array, t: Array) -> Triple:
         - base_curve
     )
     return value, slope, curve
+
+
+def quantile_rule(half: int) -> tuple[Array, Array]:
+    """Return probabilities up to one half, and weights that serve for them and their mirror images.
+
+    This is the tanh-sinh rule. On a quantile function it averages over any distribution,
+    however its density behaves at the ends.
+    """
+    t = np.linspace(-4.0, 0.0, 2 * half + 1)[1::2]
+    u = special.expit(np.pi * np.sinh(t))
+    weights = u * (1 - u) * np.cosh(t)
+    return u, weights / (2 * weights.sum())

@@ -7,10 +7,12 @@ from scipy import special
 
 from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.families import BINOMIAL, Family
+from htcontrol.kernels.special import quantile_rule
 
 Alternative = Literal["increasing", "decreasing", "two-sided"]
 
 TIE = 1e-6  # a discrete statistic often equals the observed one, but for rounding
+SMALLEST = 1e-300  # near the end of double precision
 
 
 def oriented(statistic: Any, alternative: Alternative) -> Any:
@@ -35,6 +37,12 @@ def normal_tail(z: Any, alternative: Alternative, df: Any = np.inf) -> Any:
     return 2 * tail if alternative == "two-sided" else tail
 
 
+def mid_score(below: Array, at: Array, above: Array) -> Array:
+    """Return the normal score of a mid-p, from its smaller tail so that no digits are lost."""
+    score = special.ndtri(np.maximum(np.minimum(below, above) + at / 2, SMALLEST))
+    return np.where(below <= above, score, -score)
+
+
 def critical_value(alpha: float, df: float = np.inf) -> float:
     """Return the two-sided critical value of the normal curve, or of Student's t."""
     return float(-special.stdtrit(df, alpha / 2) if np.isfinite(df) else -special.ndtri(alpha / 2))
@@ -47,18 +55,6 @@ def mixture_tail(
     ratios = np.sqrt(np.maximum(variances, 1e-200))
     tails = normal_tail(z[..., None] / ratios, alternative, df)
     return np.minimum((weights * tails).sum(axis=-1), 1.0)
-
-
-def quantile_rule(half: int) -> tuple[Array, Array]:
-    """Return probabilities up to one half, and weights that serve for them and their mirror images.
-
-    This is the tanh-sinh rule. On a quantile function it averages over any distribution,
-    however its density behaves at the ends.
-    """
-    t = np.linspace(-4.0, 0.0, 2 * half + 1)[1::2]
-    u = special.expit(np.pi * np.sinh(t))
-    weights = u * (1 - u) * np.cosh(t)
-    return u, weights / (2 * weights.sum())
 
 
 def mixed_normal_tail(

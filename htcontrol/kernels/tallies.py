@@ -48,10 +48,10 @@ class Tally:
     nodes: Array | None
 
     @classmethod
-    def of(cls, counts: Array) -> "Tally":
-        """Tally whole numbers."""
+    def of(cls, counts: Array, whole: bool = True) -> "Tally":
+        """Tally counts. Fractional ones, which adjusted sizes give, go through gamma functions."""
         largest = int(counts.max())
-        if largest > _LONGEST:
+        if largest > _LONGEST or not whole:
             return cls(np.ascontiguousarray(counts.T, dtype=float), None)
         nodes, table = _table(1 << max(2, (largest - 1).bit_length()))
         index = counts.astype(np.int32)

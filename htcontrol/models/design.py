@@ -104,9 +104,8 @@ class Design(Stored):
     @property
     def borrowed(self) -> float:
         """What this history is worth, in control animals or plates."""
-        sample = Sample(self._truth(0).model.layout, np.zeros(0))
         k = self.dispersion / (self.scale or 1)
-        return borrowed(sample, k, self.background == "exchangeable")
+        return borrowed(self._sample(False), k, self.background == "exchangeable")
 
     def _truth(self, effect: float) -> Truth:
         arrays = (np.array(values) for values in (self.doses, self.size, self.history))
@@ -155,9 +154,12 @@ class Design(Stored):
         frame.attrs["formula"] = f"{response} ~ dose | {'study' if plates else 'historical'}"
         return frame
 
-    def _methods(self, wanted: str | Sequence[str], scaled: bool) -> list[Method]:
+    def _sample(self, scaled: bool) -> Sample:
         truth = self._truth(0)
-        sample = Sample(truth.model.layout, np.zeros(0), truth.plates if scaled else None)
+        return Sample(truth.model.layout, np.zeros(0), truth.plates if scaled else None)
+
+    def _methods(self, wanted: str | Sequence[str], scaled: bool) -> list[Method]:
+        sample = self._sample(scaled)
         names = [wanted] if isinstance(wanted, str) else list(wanted)
         methods = [applicability.named_method(sample.layout.family, n, scaled) for n in names]
         if not methods:
@@ -173,7 +175,7 @@ class Design(Stored):
         methods: str | Sequence[str] = ("exchangeable", "cochran-armitage"),
         alpha: ArrayLike = 0.05,
         alternative: str = "increasing",
-        calibrate: bool = True,
+        calibrate: bool | str = True,
         n_simulations: int = 1000,
         rng: Seed = 0,
         *,
@@ -210,14 +212,13 @@ class Design(Stored):
         seed, plan = arguments.seed(rng), arguments.resampling(calibrate, n_resamples, 0)
         if not (effects.size and levels.size):
             raise DataError("effect and alpha each need at least one value.")
-        if plan is not None and levels.min() * (plan.count + 1) < 1 - 1e-9:
-            raise DataError(f"n_resamples={plan.count} cannot give a p-value as small as alpha.")
         scaled = arguments.flag("estimate_scale", estimate_scale) and self.scale is not None
         chosen = self._methods(methods, scaled)
         used = chosen if self.history else [COCHRAN_ARMITAGE] * len(chosen)
-        analysis = Analysis(
-            used, levels, arguments.direction(alternative), plan.count if plan else None, scaled
-        )
+        direct = all(self._sample(scaled).has_two_part(method, plan) for method in used)
+        if plan is not None and not direct and levels.min() * (plan.count + 1) < 1 - 1e-9:
+            raise DataError(f"n_resamples={plan.count} cannot give a p-value as small as alpha.")
+        analysis = Analysis(used, levels, arguments.direction(alternative), plan, scaled)
         starts = range(0, count, _STUDIES_A_TASK)
         tasks = [
             (truth, analysis, (seed, start), min(_STUDIES_A_TASK, count - start))
@@ -259,11 +260,11 @@ class Design(Stored):
             )
         if power <= level:
             raise DataError(f"power={power:g} must be above alpha={level:g}.")
-        calibrate = arguments.flag("calibrate", options.get("calibrate", True))
+        calibrate = arguments.calibration(options.get("calibrate", True))
         options["rng"] = arguments.seed(options.get("rng", 0))
 
         @cache
-        def reaches(size: int, calibrated: bool) -> bool:
+        def reaches(size: int, calibrated: bool | str) -> bool:
             chosen: dict[str, Any] = options | {"calibrate": calibrated}
             return replace(self, size=size).power(effect, [method], **chosen)["power"][0] >= power
 

@@ -203,6 +203,8 @@ class EmpiricalBayes(Stored):
         texts.append(trend_notes.how_found(bootstrap, plan.seed, "The bootstrap p-value"))
         if isinstance(self._prior, str):
             texts[-1] += " Prefer it: the others take the estimated prior as known."
+        if test.chance_of_none > 0.5 and test.variance > 0:
+            texts.append(trend_notes.unreliable(test.chance_of_none))
         alone = run_tests(sample, [COCHRAN_ARMITAGE], side, plan)[COCHRAN_ARMITAGE]
         k = outcomes[EMPIRICAL_BAYES].k
         _, rho = trend_notes.reported_dispersion(sample, EMPIRICAL_BAYES, k)

@@ -1,24 +1,25 @@
 """How far the background may have drifted before a test's conclusion changes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import optimize, special
 
 from htcontrol.data import arguments
+from htcontrol.kernels.arrays import Array
 from htcontrol.kernels.calibration import Resampling
-from htcontrol.kernels.families import BINOMIAL
-from htcontrol.kernels.inference import Sample, run_tests
+from htcontrol.kernels.families import BINOMIAL, Family
+from htcontrol.kernels.inference import Outcome, Sample, pvalue_and_sign
 from htcontrol.kernels.methods import Method
 from htcontrol.kernels.tails import Alternative
 from htcontrol.models import wording
 from htcontrol.models.summary import Block, Result, Summary
 
+LEVEL = 0.05  # of the conclusion, and of a result's own tipping point
 _SHOWN = (1.25, 1.5, 2.0, 3.0, 4.0)
-_SEARCHED = (1.1, *_SHOWN, 6.0, 10.0, 20.0, 50.0, 100.0)
+_SEARCHED = (1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,10 +31,11 @@ class Sensitivity(Result):
     table : DataFrame
         `ratio`, today's background odds or rate over history's, and the `pvalue` given it.
     tipping_point : float or None
-        The ratio nearest to 1 at which the p-value crosses `alpha`; None if none from 1/100 to
-        100 does.
+        The ratio at which the p-value reaches `alpha`; see `TrendTest.tipping_point`.
     alpha : float
     notes : list of str
+    curve : DataFrame or None
+        The default table on a fine grid, for plots; None where the p-value is resampled.
 
     Examples
     --------
@@ -48,6 +50,7 @@ class Sensitivity(Result):
     tipping_point: float | None
     alpha: float
     notes: list[str]
+    curve: pd.DataFrame | None = None
 
     def summary(self) -> Summary:
         """Show the p-value at each ratio, and the tipping point."""
@@ -59,52 +62,87 @@ class Sensitivity(Result):
         return Summary("Sensitivity to Drift of the Background", [Block(header, rows)], self.notes)
 
 
-def _tipping_point(rejects: Callable[[float], bool], precision: float) -> float | None:
-    """Walk outward from 1 on both sides, then bisect the nearest crossing."""
-    inner, conclusion = 1.0, rejects(1.0)
-    for outer in _SEARCHED:
-        crossings = []
-        for near, far in ((inner, outer), (1 / inner, 1 / outer)):
-            if rejects(far) != conclusion:
-                while abs(np.log(far / near)) > precision:
-                    middle = (near * far) ** 0.5
-                    near, far = (middle, far) if rejects(middle) == conclusion else (near, middle)
-                crossings.append(far)
-        if crossings:
-            return min(crossings, key=lambda ratio: abs(np.log(ratio)))
-        inner = outer
-    return None
+def stands_alone(outcome: Outcome, alone: Outcome, alpha: float) -> bool:
+    """Whether the test without history makes the same finding."""
+    return max(outcome.tail.pvalue, alone.tail.pvalue) <= alpha and outcome.sign == alone.sign
 
 
-def explore_drift(
-    sample: Sample,
-    method: Method,
-    alternative: Alternative,
-    plan: Resampling | None,
-    ratios: ArrayLike | None,
-    alpha: float,
-) -> Sensitivity:
-    """Refit and recalibrate the test at each ratio, from the same seed."""
-    alpha = arguments.number("alpha", alpha, 0, 1)
-    shown = [*(1 / ratio for ratio in _SHOWN[::-1]), 1.0, *_SHOWN] if ratios is None else ratios
-    checked = arguments.vector("ratios", shown, 1e-3, 1e3, closed=True)
+def drift_phrase(family: Family, ratio: float) -> str:
+    """Describe a drift, as a clause."""
+    quantity = "odds are" if family is BINOMIAL else "rate is"
+    return f"today's background {quantity} {ratio:.3g} times history's"
 
-    @cache
-    def pvalue(ratio: float) -> float:
-        if ratio != 1 and not method.borrows:
-            return pvalue(1.0)
-        return run_tests(sample.drifted(ratio), [method], alternative, plan)[method].tail.pvalue
 
-    table = pd.DataFrame({"ratio": checked, "pvalue": [pvalue(float(r)) for r in checked]})
-    point = _tipping_point(lambda ratio: pvalue(ratio) <= alpha, 0.005 if plan else 1e-7)
-    verdict = f"The trend is {'' if pvalue(1.0) <= alpha else 'not '}significant at {alpha:g}"
-    quantity = "odds are" if sample.layout.family is BINOMIAL else "rate is"
-    if not method.borrows:
-        text = f"{verdict}. This test borrows nothing, so there is no tipping point."
-    elif point is None:
-        text = f"{verdict} at every ratio tried from 1/100 to 100: there is no tipping point."
-    else:
-        text = (
-            f"{verdict}. That changes if today's background {quantity} {point:.3g} times history's."
-        )
-    return Sensitivity(table, point, alpha, [text])
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """One test, repeated under supposed drifts. A resampled one keeps its seed."""
+
+    sample: Sample
+    method: Method
+    alternative: Alternative
+    plan: Resampling | None
+    outcome: Outcome
+    alone: Outcome  # without history
+    _found: dict[float, tuple[float, int]] = field(default_factory=dict)
+
+    def _at(self, ratio: float) -> tuple[float, int]:
+        if ratio == 1 or not self.method.borrows:
+            return self.outcome.tail.pvalue, self.outcome.sign
+        if ratio not in self._found:
+            drifted = self.sample.drifted(ratio)
+            self._found[ratio] = pvalue_and_sign(drifted, self.method, self.alternative, self.plan)
+        return self._found[ratio]
+
+    def _table(self, ratios: Array) -> pd.DataFrame:
+        return pd.DataFrame({"ratio": ratios, "pvalue": [self._at(float(r))[0] for r in ratios]})
+
+    def tipping_point(self, alpha: float) -> float | None:
+        """Find the nearest drift that undoes a finding, or that would make one.
+
+        A higher background explains an increase away, and a lower one a decrease.
+        """
+        outcome, resampled = self.outcome, self.outcome.tail.resamples > 0
+        if not self.method.borrows or outcome.variance <= 0:
+            return None
+        if stands_alone(outcome, self.alone, alpha):
+            return None
+        sign = {"increasing": 1, "decreasing": -1}.get(self.alternative, outcome.sign)
+        significant = outcome.tail.pvalue <= alpha
+        way = sign if significant else -sign
+
+        def gap(distance: float) -> float:
+            """Return how far p lies above the level, on the normal scale."""
+            pvalue, own = self._at(float(np.exp(way * distance)))
+            if self.alternative == "two-sided" and own != sign:
+                pvalue = 1.0
+            return special.ndtri(min(pvalue, 1 - 1e-9)) - special.ndtri(alpha)
+
+        near = 0.0
+        for far in np.log(_SEARCHED[1::2] if resampled else _SEARCHED):
+            if (gap(far) <= 0) != significant:
+                root = optimize.brentq(gap, near, far, xtol=0.01 if resampled else 1e-7)
+                return float(np.exp(way * root))
+            near = far
+        return None
+
+    def explore(self, ratios: ArrayLike | None, alpha: float) -> Sensitivity:
+        """Return the p-value at each ratio, and the tipping point."""
+        alpha, curve = arguments.number("alpha", alpha, 0, 1), None
+        point = self.tipping_point(alpha)
+        if ratios is None:
+            ratios = [*(1 / ratio for ratio in _SHOWN[::-1]), 1.0, *_SHOWN]
+            if not self.outcome.tail.resamples:
+                curve = self._table(np.unique([*np.geomspace(1 / 4, 4, 49), *ratios, point or 1]))
+        table = self._table(arguments.vector("ratios", ratios, 1e-3, 1e3, closed=True))
+        return Sensitivity(table, point, alpha, [self._verdict(point, alpha)], curve)
+
+    def _verdict(self, point: float | None, alpha: float) -> str:
+        significant = self.outcome.tail.pvalue <= alpha
+        verdict = f"The trend is {'' if significant else 'not '}significant at {alpha:g}"
+        if not self.method.borrows:
+            return f"{verdict}. This test borrows nothing, so there is no tipping point."
+        if stands_alone(self.outcome, self.alone, alpha):
+            return f"{verdict}. It stands without history, so there is no tipping point."
+        if point is None:
+            return f"{verdict}, even after a hundredfold drift: there is no tipping point."
+        return f"{verdict}. That changes if {drift_phrase(self.sample.layout.family, point)}."

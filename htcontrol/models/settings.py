@@ -27,7 +27,7 @@ class Settings:
     """Plain values only: the fields are part of the stored format."""
 
     alternative: Alternative = "increasing"
-    calibrate: bool = True
+    calibrate: bool | str = True
     n_resamples: int | None = None
     seed: int = 0
     on_conflict: str = "warn"
@@ -40,7 +40,7 @@ class Settings:
     def read(
         cls,
         alternative: str = "increasing",
-        calibrate: bool = True,
+        calibrate: bool | str = True,
         n_resamples: int | None = None,
         rng: arguments.Seed = 0,
         on_conflict: str = "warn",
@@ -52,7 +52,7 @@ class Settings:
         """Check what the user passed."""
         return cls(
             arguments.direction(alternative),
-            arguments.flag("calibrate", calibrate),
+            arguments.calibration(calibrate),
             None if n_resamples is None else arguments.whole("n_resamples", n_resamples),
             arguments.seed(rng),
             arguments.choice("on_conflict", on_conflict, ("warn", "drop", "ignore")),
@@ -64,8 +64,8 @@ class Settings:
 
     def plan(self, study: Study) -> Resampling | None:
         """Return how to calibrate, or None for the asymptotic p-value."""
-        count = self.n_resamples or (9999 if study.layout.simple else 999)
-        return Resampling(count, self.seed) if self.calibrate else None
+        default = 9999 if study.layout.simple else 999
+        return arguments.resampling(self.calibrate, self.n_resamples, self.seed, default)
 
 
 def read_scale(scale: Any) -> float | str | None:
@@ -153,7 +153,7 @@ def _with_plates(
 def _with_survival(
     study: Study, sample: Sample, times: Array, settings: Settings
 ) -> tuple[Sample, list[Note]]:
-    """Replace each group's size by its poly-k size, rounded, and keep the animals' own risks."""
+    """Replace each group's size by its poly-k size, and keep the animals' own risks."""
     rows, layout = study.rows, study.layout
     if not layout.simple:
         raise DataError("time= cannot be combined with covariates. Remove one or the other.")
@@ -161,12 +161,14 @@ def _with_survival(
     longest = times[current].max()
     risk = np.where(np.isnan(times), 1.0, np.minimum(times / longest, 1.0) ** settings.k)
     weights = rows.events + (rows.sizes - rows.events) * risk
-    sizes = np.maximum(np.floor(np.bincount(study.cell, weights) + 0.5 + 1e-9), 1.0)
+    by_weight = np.lexsort([weights, study.cell])  # so that the rows' order changes no digit
+    unrounded = np.maximum(np.bincount(study.cell[by_weight], weights[by_weight]), 1e-6)
+    sizes = np.maximum(np.floor(unrounded + 0.5 + 1e-9), 1.0)
     order = current[np.lexsort([rows.events[current], risk[current], study.cell[current]])]
     groups = layout.doses, layout.sizes[: layout.groups]
     animals = Animals(*groups, rows.events[order], risk[order], settings.continuity)
     text = f"Sizes are adjusted for survival (poly-{settings.k:g}, to time {longest:g})"
-    text += "; the tests with history round them." if layout.study.any() else "."
+    text += "; z and resamples with history round them." if layout.study.any() else "."
     if settings.continuity:
         text += " The poly-k test has the NTP's continuity correction."
     notes = [Note(text)]
@@ -176,4 +178,5 @@ def _with_survival(
             "are already adjusted, history's rate is too low and the evidence is overstated."
         )
         notes.append(Note(text, UserWarning))
-    return replace(sample, layout=replace(layout, sizes=sizes), animals=animals), notes
+    layout = replace(layout, sizes=sizes)
+    return replace(sample, layout=layout, animals=animals, unrounded=unrounded), notes

@@ -106,11 +106,13 @@ def _latex(block: Block) -> str:
 
 
 class Summary(Stored, statsmodels_summary.Summary):
-    """A title, tables and numbered notes, as text, HTML, LaTeX or CSV."""
+    """A title, a leading paragraph, tables and numbered notes, as text, HTML, LaTeX or CSV."""
 
-    def __init__(self, title: str, blocks: Sequence[Block], notes: Iterable[str]) -> None:
+    def __init__(
+        self, title: str, blocks: Sequence[Block], notes: Iterable[str], lead: str = ""
+    ) -> None:
         super().__init__()
-        self.title, self.blocks, self.notes = title, blocks, list(notes)
+        self.title, self.blocks, self.notes, self.lead = title, blocks, list(notes), lead
         self.tables = [SimpleTable([list(row) for row in rows], header) for header, rows in blocks]
 
     def __repr__(self) -> str:
@@ -125,6 +127,8 @@ class Summary(Stored, statsmodels_summary.Summary):
         tables = [_text(block) for block in self.blocks]
         rule = "=" * max(WIDTH, *(len(line) for table in tables for line in table))
         lines = [self.title.center(len(rule)).rstrip(), rule]
+        if self.lead:
+            lines += [*textwrap.wrap(self.lead, WIDTH, break_on_hyphens=False), rule]
         for table in tables:
             lines += [*table, rule]
         for note in self._numbered():
@@ -135,17 +139,19 @@ class Summary(Stored, statsmodels_summary.Summary):
         """Return the summary as HTML."""
         notes = "<br>\n".join(map(html.escape, self._numbered()))
         title = f"<p><strong>{html.escape(self.title)}</strong></p>"
+        title += f"\n<p>{html.escape(self.lead)}</p>" * bool(self.lead)
         return "\n".join([title, *map(_html, self.blocks), f"<p>{notes}</p>"])
 
     def as_latex(self) -> str:
         """Return the summary as LaTeX."""
         title = rf"\textbf{{{_escape_latex(self.title)}}}"
+        title += f"\n\n{_escape_latex(self.lead)}" * bool(self.lead)
         tables = [r"\begin{center}", title, "", *map(_latex, self.blocks), r"\end{center}"]
         return "\n".join([*tables, *("\n" + _escape_latex(note) for note in self._numbered())])
 
     def as_csv(self) -> str:
         """Return the summary as comma-separated values."""
-        rows: list[Sequence[str]] = [[self.title]]
+        rows: list[Sequence[str]] = [[self.title], *[[self.lead]] * bool(self.lead)]
         for block in self.blocks:
             rows += [block.header or [], *block.rows, []]
         text = io.StringIO()
@@ -155,11 +161,12 @@ class Summary(Stored, statsmodels_summary.Summary):
 
     def _state(self) -> dict[str, Any]:
         state = {"title": self.title, "notes": self.notes, "extra_txt": self.extra_txt}
-        return state | {"blocks": [tuple(block) for block in self.blocks]}
+        return state | {"blocks": [tuple(block) for block in self.blocks], "lead": self.lead}
 
     @classmethod
     def _restored(cls, state: dict[str, Any]) -> "Summary":
-        summary = cls(state["title"], [Block(*block) for block in state["blocks"]], state["notes"])
+        blocks = [Block(*block) for block in state["blocks"]]
+        summary = cls(state["title"], blocks, state["notes"], state["lead"])
         summary.extra_txt = state["extra_txt"]
         return summary
 

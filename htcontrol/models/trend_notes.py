@@ -27,6 +27,8 @@ def origin(tail: Tail, seed: int, subject: str = "The p-value") -> str:
     """Say where a p-value comes from."""
     if tail.kind == "exact":
         return f"{subject} is exact, given the total number of events."
+    if tail.kind == "two-part":
+        return f"{subject} is htcontrol's two-part p-value."
     if tail.kind == "larger":
         return f"{subject} is the asymptotic one, since calibration gave a smaller one."
     if tail.kind == "asymptotic":
@@ -52,6 +54,8 @@ def outcome_notes(sample: Sample, method: Method, outcome: Outcome) -> list[str]
             "History alone puts the background at its limit, where one event would be infinitely "
             "significant. So the background is estimated from history and this study together."
         )
+    if outcome.unreliable:
+        notes.append(unreliable(outcome.empty))
     if outcome.repaired:
         notes.append(
             "Observed information gave no positive variance, so the estimating-equation "
@@ -62,6 +66,15 @@ def outcome_notes(sample: Sample, method: Method, outcome: Outcome) -> list[str]
     if method.borrows and outcome.variance > 0 and isinstance(sample.prior, str):
         notes += history_notes(sample.layout, sample.events, outcome.k)
     return notes
+
+
+def unreliable(empty: float) -> str:
+    """Warn of a p-value whose resamples mostly have no events."""
+    return (
+        f"The p-value is unreliable: in {empty:.0%} of the resamples this study has no events, so "
+        "almost any excess looks extreme, and more events need not lower it. Compare it with the "
+        "test without history."
+    )
 
 
 def _why_no_information(sample: Sample, method: Method) -> str:

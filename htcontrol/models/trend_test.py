@@ -18,14 +18,22 @@ from htcontrol.kernels.inference import Outcome, Sample, run_tests
 from htcontrol.kernels.methods import COCHRAN_ARMITAGE, EMPIRICAL_BAYES, Method
 from htcontrol.kernels.tails import mixed_normal_tail
 from htcontrol.models import applicability, trend_notes, trend_summary
-from htcontrol.models.sensitivity import Sensitivity, explore_drift
+from htcontrol.models.conclusion import conclude
+from htcontrol.models.sensitivity import LEVEL, Drift, Sensitivity
 from htcontrol.models.settings import Settings, make_sample
 from htcontrol.models.summary import Result, Summary
 
 CONFLICT_LEVEL = 0.10
 FIELDS = (
     *("method", "symbol", "alternative", "score", "variance", "statistic", "chi2", "pvalue"),
-    *("pvalue_asymptotic", "pvalue_mixed_normal", "mean", "dispersion", "borrowed"),
+    *(
+        "pvalue_asymptotic",
+        "pvalue_mixed_normal",
+        "mean",
+        "dispersion",
+        "borrowed",
+        "tipping_point",
+    ),
 )
 
 
@@ -82,12 +90,20 @@ class TrendTest(Result):
 
     Attributes
     ----------
+    conclusion : str
+        Two or three sentences for a report: what was found at the 0.05 level, whether it depends
+        on history, and how far history may be off.
+    tipping_point : float or None
+        Today's background odds (for counts, rate) over history's at which `pvalue` reaches 0.05.
+        For a significant increase it is above 1, and for a significant decrease below. For a result
+        that is not significant, it is the drift the other way that would make it so. It is None
+        if the finding stands without history, or if a hundredfold drift changes nothing.
     statistic, chi2 : float
-        z = T / √V, and its square.
+        The paper's z = T / √V, and its square.
     score, variance : float
         T and V.
     pvalue : float
-        Calibrated or exact, unless ``calibrate=False``.
+        Two-part, resampled or exact, unless ``calibrate=False``. It is not a function of z.
     pvalue_asymptotic : float
         From the normal curve (Student's t with an estimated scale; the mixture for EB).
     pvalue_mixed_normal : float or None
@@ -167,6 +183,25 @@ class TrendTest(Result):
         method, plan = COCHRAN_ARMITAGE, self._settings.plan(self._study)
         return self._alone(run_tests(self._sample, [method], self.alternative, plan)[method])
 
+    @cached_property
+    def _drift(self) -> Drift:
+        given = self._sample, self._method, self.alternative, self._settings.plan(self._study)
+        return Drift(*given, self._outcome, self.without_history._outcome)
+
+    @cached_property
+    def tipping_point(self) -> float | None:
+        """The drift of the background at which the p-value reaches 0.05."""
+        return self._drift.tipping_point(LEVEL)
+
+    @cached_property
+    def conclusion(self) -> str:
+        """The result in two or three sentences."""
+        return conclude(self)
+
+    @property
+    def _conflicts(self) -> bool:
+        return self._check is not None and self._check.pvalue < CONFLICT_LEVEL
+
     def _alone(self, outcome: Outcome) -> "TrendTest":
         given = self._study, self._settings, self._sample, COCHRAN_ARMITAGE
         notes = trend_notes.outcome_notes(self._sample, COCHRAN_ARMITAGE, outcome)
@@ -175,10 +210,10 @@ class TrendTest(Result):
     def to_frame(self) -> pd.DataFrame:
         """Return the result as one row."""
         row = {name: getattr(self, name) for name in FIELDS} | {"note": " ".join(self.notes)}
-        return pd.DataFrame([row]).astype({"pvalue_mixed_normal": float})
+        return pd.DataFrame([row]).astype({"pvalue_mixed_normal": float, "tipping_point": float})
 
     def summary(self) -> Summary:
-        """Show the data, the history, and the test beside the test without history."""
+        """Show the conclusion, the data, the history, and the tests with and without it."""
         return trend_summary.summarize(self)
 
     def sensitivity(self, ratios: ArrayLike | None = None, alpha: float = 0.05) -> Sensitivity:
@@ -204,8 +239,7 @@ class TrendTest(Result):
         >>> 1 < test.sensitivity().tipping_point < 2
         True
         """
-        plan = self._settings.plan(self._study)
-        return explore_drift(self._sample, self._method, self.alternative, plan, ratios, alpha)
+        return self._drift.explore(ratios, alpha)
 
     def _state(self) -> dict[str, Any]:
         def plain(outcome: Outcome) -> dict[str, Any]:

@@ -64,8 +64,14 @@ def pvalue(tail: Tail) -> str:
 def precision(tail: Tail) -> str:
     """Give the Monte Carlo error, or say why there is none."""
     if not tail.resamples:
-        return "exact" if tail.kind == "exact" else "-"
+        return tail.kind if tail.kind in ("exact", "two-part") else "-"
     return probability(tail.error)
+
+
+def trend(alternative: str) -> str:
+    """Name a trend, with its article."""
+    words = {"increasing": "an increasing", "decreasing": "a decreasing", "two-sided": "a"}
+    return f"{words[alternative]} trend"
 
 
 def counted(count: float, noun: str, plural: str | None = None) -> str:

@@ -35,19 +35,19 @@ def _image(plot: Callable[..., Any], result: Any) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
 
 
-def _section(test: TrendTest, title: str, level: float) -> dict[str, Any]:
+def _section(test: TrendTest, title: str) -> dict[str, Any]:
     caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(
         test._study.layout.study.any()
     )
     figures = [(_image(trend_plots.dose_response, test), caption + ".")]
     if test._method.borrows and test.variance > 0:
-        drift = test.sensitivity(alpha=level)
+        drift = test.sensitivity()
         figures.append(
             (_image(trend_plots.sensitivity, drift), f"Sensitivity to drift. {drift.notes[0]}")
         )
     return {
         "title": title,
-        "finding": prose.finding(test, level),
+        "finding": test.conclusion,
         "summary": test.summary(),
         "figures": figures,
     }
@@ -63,6 +63,7 @@ def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any
         "history": "" if pd.isna(row["pvalue"]) else history,
         "pvalues": [wording.probability(row[column]) for column in numbers],
         "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
+        "tipping_point": wording.figure(row["tipping_point"], 3),
         "level": wording.figure(row["fda_level"]),
         "flagged": row["flagged"],
         "met": row["fda_significant"],
@@ -83,8 +84,7 @@ def _screen(request: Request, table: pd.DataFrame) -> dict[str, Any]:
     borrowing = table.index[table["symbol"].notna() & table["symbol"].ne("CA")]
     typical = borrowing[0] if len(borrowing) else shown[0]
     tests = {i: _test(request, endpoints[i].source) for i in {*shown, typical}}
-    levels = table["fda_level"].fillna(prose.LEVEL)
-    sections = [_section(tests[i], names[table.index.get_loc(i)], levels[i]) for i in shown]
+    sections = [_section(tests[i], names[table.index.get_loc(i)]) for i in shown]
     notes = [wording.assumption(tests[typical].method), *table.attrs["notes"]]
     if flagged.sum() > len(shown):
         notes.append(f"Only the {len(shown)} smallest p-values have a section of their own.")
@@ -111,7 +111,7 @@ def render(request: Request, result: TrendTest | pd.DataFrame) -> str:
         if not isinstance(result, TrendTest):
             content["comparison"] = printing.comparison(result)
             result = _test(request, request.source)
-        section = _section(result, "Result", prose.LEVEL)
+        section = _section(result, "Result")
         content |= {
             "finding": section.pop("finding"),
             "sections": [section],

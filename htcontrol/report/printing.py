@@ -23,7 +23,7 @@ def _plain(value: Any) -> Any:
 
 
 def _fields(test: TrendTest) -> dict[str, Any]:
-    names = (*FIELDS, "pvalue_error", "pvalue_compatibility", "scale", "notes")
+    names = (*FIELDS, "pvalue_error", "pvalue_compatibility", "scale", "notes", "conclusion")
     return {name: _plain(getattr(test, name)) for name in names}
 
 
@@ -35,7 +35,7 @@ def as_json(result: TrendTest | pd.DataFrame) -> str:
             version | _fields(result) | {"without_history": _fields(result.without_history)}
         )
     else:
-        shared = {"notes": result.attrs["notes"]}
+        shared = {name: result.attrs[name] for name in ("alternative", "notes")}
         content = [
             version | {k: _plain(v) for k, v in row.items()} | shared
             for row in result.to_dict("records")
@@ -50,6 +50,11 @@ def grouped_notes(labels: list[str], notes: pd.Series) -> list[str]:
         if note:
             rows.setdefault(note, []).append(label)
     return [f"{'; '.join(names)}: {note}" for note, names in rows.items()]
+
+
+def _sides(table: pd.DataFrame) -> str:
+    alternative = table.attrs["alternative"]
+    return f"Alternative: {alternative}" + " (one-sided)" * (alternative != "two-sided")
 
 
 def comparison(table: pd.DataFrame) -> Summary:
@@ -72,7 +77,7 @@ def comparison(table: pd.DataFrame) -> Summary:
         *grouped_notes(list(table["symbol"]), table["note"]),
         f"Methods. {key}.",
     ]
-    return Summary("Comparison of Trend Tests", [Block(header, rows)], notes)
+    return Summary("Comparison of Trend Tests", [Block(header, rows)], notes, _sides(table))
 
 
 def endpoint_names(table: pd.DataFrame, by: list[str]) -> list[str]:
@@ -90,6 +95,7 @@ def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
             row["incidences"] if isinstance(row["incidences"], str) else "not tested",
             wording.figure(row["historical_rate"], 3),
             *(wording.probability(row[column]) for column in numbers),
+            wording.figure(row["tipping_point"], 3),
             "yes" * (row["fda_significant"] is True),
         ]
         for name, row in zip(names, table.to_dict("records"), strict=True)
@@ -101,10 +107,11 @@ def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
         "p-value",
         "no history",
         "adjusted",
+        "tipping point",
         "FDA rule",
     ]
     notes = [*table.attrs["notes"], *grouped_notes(names, table["note"])]
-    return Summary("Screen of Endpoints", [Block(header, rows)], notes)
+    return Summary("Screen of Endpoints", [Block(header, rows)], notes, _sides(table))
 
 
 def as_text(result: TrendTest | pd.DataFrame, by: list[str]) -> str:

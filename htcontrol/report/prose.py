@@ -5,9 +5,9 @@ import pandas as pd
 from htcontrol.analysis.screening import COMMON_LEVEL, RARE_LEVEL
 from htcontrol.kernels.families import BINOMIAL
 from htcontrol.models import trend_notes, wording
+from htcontrol.models.sensitivity import LEVEL
 from htcontrol.models.trend_test import CONFLICT_LEVEL, TrendTest
 
-LEVEL = 0.05
 _REFERENCES = {
     "Armitage (1955)": (
         "Armitage P (1955). Tests for linear trends in proportions and frequencies. Biometrics "
@@ -43,47 +43,6 @@ _REFERENCES = {
 }
 
 
-def _p(test: TrendTest) -> str:
-    text = wording.pvalue(test._outcome.tail)
-    return "p " + text.replace("<=", "≤ ").replace("<", "< ") if text[0] == "<" else f"p = {text}"
-
-
-def _trend(alternative: str) -> str:
-    return {"increasing": "an increasing", "decreasing": "a decreasing"}.get(
-        alternative, "a"
-    ) + " trend"
-
-
-def finding(test: TrendTest, level: float = LEVEL) -> str:
-    """State one test's result."""
-    alone, study, significant = test.without_history, test._study, test.pvalue <= level
-    side = test.alternative
-    if significant and side == "two-sided":
-        side = "increasing" if test.statistic > 0 else "decreasing"
-    sides = "two-sided" if test.alternative == "two-sided" else "one-sided"
-    text = (
-        f"is {'' if significant else 'no '}significant evidence of {_trend(side)} with "
-        f"{study.rows.dose_name} at the {level:g} level ({sides} {_p(test)})."
-    )
-    if alone is test:
-        return f"There {text} No historical controls were used."
-    studies = len(study.history[0])
-    text = f"With {wording.counted(studies, 'historical control group')}, there {text}"
-    if alone.variance <= 0:
-        text += " The study alone allows no test."
-    elif (alone.pvalue <= level) == significant:
-        text += f" The study alone leads to the same conclusion ({_p(alone)})."
-    else:
-        reach = "does not reach" if significant else "does reach"
-        text += (
-            f" The study alone {reach} that level ({_p(alone)}), so the conclusion rests on "
-            "history."
-        )
-    if test.pvalue_compatibility is not None and test.pvalue_compatibility < CONFLICT_LEVEL:
-        text += " The concurrent control conflicts with history, so prefer the study alone."
-    return text
-
-
 def screen_finding(
     table: pd.DataFrame, names: list[str], alternative: str, adjust: str | None
 ) -> str:
@@ -96,16 +55,18 @@ def screen_finding(
         if hit
     ]
     basis = f"adjusted ({adjust})" if adjust else "unadjusted"
-    rule = "by FDA’s rule" if fda else f"at the {LEVEL:g} level, {basis}"
+    rule = "by FDA’s rule, without history" if fda else f"at the {LEVEL:g} level, {basis}"
     count = {0: "none shows", 1: "one shows"}.get(len(found), f"{len(found)} show")
     text = (
-        f"Of {wording.counted(tested, 'endpoint')} tested, {count} {_trend(alternative)} that is "
-        f"significant {rule}"
+        f"Of {wording.counted(tested, 'endpoint')} tested, {count} {wording.trend(alternative)} "
+        f"that is significant {rule}"
     )
     text += f": {'; '.join(found[:10])}{'; and others' * (len(found) > 10)}." if found else "."
     if fda and adjust:
+        borrowing = table["symbol"].dropna().ne("CA").any()
         text += (
-            f" After adjustment for all endpoints ({adjust}), {adjusted.sum() or 'none'} "
+            f" {'With history, and after' if borrowing else 'After'} adjustment "
+            f"for all endpoints ({adjust}), {adjusted.sum() or 'none'} "
             f"{'are' if adjusted.sum() > 1 else 'is'} significant at {LEVEL:g}."
         )
     if tested < len(table):
@@ -133,6 +94,12 @@ def methods(test: TrendTest) -> str:
         parts.append(trend_notes.origin(test._outcome.tail, settings.seed))
     else:
         parts.append("The p-values are asymptotic, and can be too small when events are few.")
+    if test._outcome.parts:
+        parts.append(
+            "It is not the paper's. It joins the exact mid-p of the trend within the study to the "
+            "mid-p of the study's total under the fitted background, and limits what the second "
+            "can add."
+        )
     if method.borrows:
         exact = ", with its exact conditional p-value" * (alone._outcome.tail.kind == "exact")
         parts.append(f"The analysis without history is {plain}{exact}.")
@@ -151,10 +118,11 @@ def screen_methods(typical: TrendTest, adjust: str | None) -> str:
         parts.append(
             f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
         )
-    if typical._study.family is BINOMIAL:
+    if typical._study.family is BINOMIAL and typical.alternative == "increasing":
         parts.append(
             f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "
-            f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted p-value."
+            f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted one-sided "
+            "p-value without history, for which it was made."
         )
     return " ".join(parts)
 

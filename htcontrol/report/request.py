@@ -150,6 +150,8 @@ def _scores(text: str | None) -> dict[str, float] | None:
 
 def read_request(options: Namespace) -> Request:
     """Read the files, and settle the formula."""
+    if options.calibrate and options.no_calibrate:
+        raise DataError("--calibrate and --no-calibrate contradict each other. Give one of them.")
     inputs = [_read(options.source, options.sheet, options)]
     if options.history or options.history_sheet:
         inputs.append(_read(options.history or options.source, options.history_sheet, options))
@@ -176,7 +178,7 @@ def read_request(options: Namespace) -> Request:
     }
     settings = {
         "alternative": options.alternative,
-        "calibrate": not options.no_calibrate,
+        "calibrate": options.calibrate or not options.no_calibrate,
         "n_resamples": options.n_resamples,
         "rng": options.seed,
         "on_conflict": options.on_conflict,

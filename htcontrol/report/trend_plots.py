@@ -190,7 +190,12 @@ def sensitivity(result: Sensitivity, ax: Any = None) -> Any:
     """
     canvas.expect(result, Sensitivity, "a test's sensitivity")
     ax, table = canvas.axes(ax), result.table.sort_values("ratio")
-    ax.loglog(table["ratio"], table["pvalue"].clip(lower=1e-300), "o-", color=BLUE, label="p-value")
+    style = "o-" if result.curve is None else "o"
+    if result.curve is not None:
+        ax.loglog(result.curve["ratio"], result.curve["pvalue"], color=BLUE)
+    ax.loglog(
+        table["ratio"], table["pvalue"].clip(lower=1e-300), style, color=BLUE, label="p-value"
+    )
     ax.axhline(result.alpha, color=GREY, ls="--", label=f"level {result.alpha:g}")
     if result.tipping_point is not None:
         label = f"tipping point, {result.tipping_point:.3g}"

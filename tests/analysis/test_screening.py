@@ -41,11 +41,7 @@ def test_each_row_is_a_single_test(data, table):
         table["pvalue_adjusted"].tolist()
         == multipletests(table["pvalue"], method="holm")[1].tolist()
     )
-    assert table.index[table["fda_significant"]].tolist() == [
-        ("Female", "Liver"),
-        ("Male", "Kidney"),
-        ("Male", "Liver"),
-    ]
+    assert table.index[table["fda_significant"]].tolist() == [("Male", "Kidney")]
 
 
 def test_digits_depend_on_neither_the_order_nor_the_workers(data, table):

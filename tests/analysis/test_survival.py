@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import htcontrol as ht
+from tests import plain
 from tests.examples import public, public_expected
 
 
@@ -37,17 +38,22 @@ def test_poly_k_equals_a_plain_calculation(k):
     assert ht.trend_test("tumor ~ dose", data, time="day", k=k).statistic == pytest.approx(z)
 
 
-def test_tests_with_history_use_the_rounded_adjusted_sizes():
+def test_z_with_history_rounds_the_adjusted_sizes_and_the_pvalue_does_not():
     data = animals(6)
     weights = np.where(data["tumor"], 1, (data["day"] / 730) ** 3)
     groups = (
         data.assign(animals=weights)
         .groupby(["study", "dose"], as_index=False)[["tumor", "animals"]]
         .sum()
-        .round()
     )
+    now, past, groups = groups[:3], groups[3:], groups.round()
     test = ht.trend_test("tumor ~ dose | study", data, time="day")
-    assert test.pvalue == ht.trend_test("tumor ~ dose | study", groups).pvalue
+    given = now["tumor"], now["animals"], now["dose"].to_numpy(), past["tumor"], past["animals"]
+    assert test.pvalue == pytest.approx(plain.two_part(*given), rel=1e-5)
+    assert (
+        ht.trend_test("tumor ~ dose | study", data, time="day", calibrate="bootstrap").pvalue
+        == ht.trend_test("tumor ~ dose | study", groups, calibrate="bootstrap").pvalue
+    )
     assert test.statistic == pytest.approx(ht.trend_test("tumor ~ dose | study", groups).statistic)
     assert "poly-3" in str(test.summary())
 

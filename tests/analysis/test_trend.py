@@ -89,14 +89,15 @@ def test_calibration_agrees_with_a_plain_parametric_bootstrap(ames):
 def test_the_seed_is_fixed_and_the_global_generator_untouched(mice):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     pvalues = [
-        ht.trend_test(TUMORS, mice, rng=seed).pvalue for seed in (0, 0, 1, np.random.default_rng(3))
+        ht.trend_test(TUMORS, mice, calibrate="bootstrap", rng=seed).pvalue
+        for seed in (0, 0, 1, np.random.default_rng(3))
     ]
     assert pvalues[0] == pvalues[1] != pvalues[2]
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
 def test_a_pvalue_at_the_floor_is_shown_as_a_bound():
-    test = ht.trend_test(TUMORS, study([1, 15, 40], [1, 2, 0, 1]), n_resamples=999)
+    test = ht.trend_test(TUMORS, study([1, 15, 40], [1, 2, 0, 1]), method="B", n_resamples=999)
     assert test.pvalue == 0.001
     assert "<=0.001" in str(test.summary())
 

@@ -3,4 +3,4 @@
 from tests.verdicts import run_sections
 
 if __name__ == "__main__":
-    run_sections("tests.benchmarks", ("peers", "floor", "scaling", "screening"), __doc__)
+    run_sections("tests.benchmarks", ("release", "peers", "floor", "scaling", "screening"), __doc__)

@@ -1,4 +1,4 @@
-"""A calibrated test, formula included, beside the time NumPy takes just to draw its resamples."""
+"""A resampled test, formula included, beside the time NumPy takes just to draw its resamples."""
 
 from functools import partial
 
@@ -33,7 +33,9 @@ def run(jobs):
     rows = []
     for name in NAMES:
         data = ht.datasets.load(name)
-        call = partial(ht.trend_test, data.attrs["formula"], data, on_conflict="ignore")
+        call = partial(
+            ht.trend_test, data.attrs["formula"], data, calibrate="bootstrap", on_conflict="ignore"
+        )
         test = call()
         ours, floor = race(call, partial(_draw, data, test.mean, test.dispersion))
         rows.append((name, 1e3 * ours, 1e3 * floor, ours / floor))

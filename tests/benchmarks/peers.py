@@ -146,7 +146,7 @@ def run(jobs):
         ),
         (
             "trend_test, 9,999 refits",
-            partial(ht.trend_test, TUMORS, rats),
+            partial(ht.trend_test, TUMORS, rats, calibrate="bootstrap"),
             "VGAM, 5 such fits",
             vgam and 5 * vgam,
             1,

@@ -56,7 +56,10 @@ def run(jobs):
         "test: 200 to 2,000 studies": (trend(200), trend(2000), 12),
         "test: 50 to 500 animals": (trend(size=50), trend(size=500), 12),
         "test: 500 to 5,000 animals": (trend(size=500), trend(size=5000), 12),
-        "test: 10,000 to 100,000 resamples": (trend(), trend(n_resamples=99_999), 12),
+        "test: 10,000 to 100,000 resamples": (
+            *(trend(calibrate="bootstrap", n_resamples=n) for n in (9999, 99_999)),
+            12,
+        ),
         "test: counts of 300 to 3 million": (counts(300), counts(3e6), 2),
         "asymptotic test: counts of 300 to 3 million": (
             counts(300, calibrate=False),
@@ -89,7 +92,7 @@ def run(jobs):
         start = "import htcontrol as ht; from tests.benchmarks.scaling import clusters; "
         rats = (
             "ht.trend_test('tumors ~ dose | historical', ht.datasets.load('mammary_adenoma'), "
-            "n_resamples=10**6)"
+            "calibrate='bootstrap', n_resamples=10**6)"
         )
         for name, code, most in (
             ("a million resamples", f"import htcontrol as ht; {rats}", 300),

@@ -3,8 +3,8 @@
 from tests.verdicts import run_sections
 
 NAMES = (
-    *("prentice", "leroux", "size", "other_sizes", "power", "limits", "covariates", "survival"),
-    *("litters", "clusters", "random_studies"),
+    *("prentice", "leroux", "size", "other_sizes", "power", "drift", "ordering", "sham_doses"),
+    *("limits", "covariates", "survival", "litters", "clusters", "random_studies"),
 )
 
 if __name__ == "__main__":

@@ -28,3 +28,34 @@ def level_cells():
             for groups in (5, 20):
                 label = f"counts, rho {shape}" + f", {scale} x Poisson" * bool(scale), groups
                 yield label, ames(shape, groups, scale=scale)
+
+
+def four_doses(mean, gamma, groups=20):
+    """Doses 0, 1, 2 and 4, with 50 animals in every group."""
+    return ht.Design([0, 1, 2, 4], 50, [50] * groups, mean, gamma)
+
+
+# The background's mean and dispersion, and a slope that gives about even odds of finding it.
+EFFECTS = ((0.005, 0.002, 0.55), (0.02, 0.0098, 0.35), (0.15, 0.025, 0.175))
+
+
+def harsh_cells():
+    """Yield the cells that stress a test: rare events, short or wild history, odd designs."""
+    doses, skewed = [0, 1, 2, 4], [0, 0.03, 1.7, 2500]
+    settings = {
+        "mean .005": (doses, 50, 50, 0.005, 0.002, "binomial"),
+        "mean .15": (doses, 50, 50, 0.15, 0.025, "binomial"),
+        "mean .05, gamma .2": (doses, 50, 50, 0.05, 0.2, "binomial"),
+        "mean .3, gamma .3": (doses, 50, 50, 0.3, 0.3, "binomial"),
+        "no control, doses 1, 2": ([1, 2], 50, 50, 0.05, 0.02, "binomial"),
+        "no control, one dose": ([1], 50, 50, 0.15, 0.025, "binomial"),
+        "groups of 10, 60, 45, 20": (doses, [10, 60, 45, 20], 50, 0.05, 0.02, "binomial"),
+        "doses 0, .03, 1.7, 2500": (skewed, 50, 50, 0.02, 0.0098, "binomial"),
+        "counts, mean .2": (doses, 3, 3, 0.2, 0.05, "poisson"),
+        "counts, rho 2": (doses, 3, 3, 8, 4, "poisson"),
+        "counts, no control": ([1, 2], 3, 3, 8, 0.4, "poisson"),
+        "counts, 1, 6, 2, 3 plates": (doses, [1, 6, 2, 3], 3, 8, 0.4, "poisson"),
+    }
+    for label, (levels, size, past, mean, k, family) in settings.items():
+        for groups in (1, 2, 3, 20):
+            yield (label, groups), ht.Design(levels, size, [past] * groups, mean, k, family)

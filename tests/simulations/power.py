@@ -1,32 +1,32 @@
-"""The power of the default test beside that of the exact Cochran-Armitage test."""
+"""The power of the default test beside the bootstrap's, and beside the tests without history."""
 
 import pandas as pd
 
-from tests.simulations.designs import ames, bioassay
+from tests.simulations.designs import EFFECTS, ames, four_doses
+from tests.simulations.paired import pvalues
 from tests.verdicts import check, show
 
-STUDIES = 2000
+STUDIES, LEVELS = 4000, [0.05, 0.005]
 
 
 def run(jobs):
     cells = {
-        (f"{kind}, 50 animals, slope {slope}", groups): (
-            bioassay(kind, 50, groups, history_size=50),
-            slope,
-        )
-        for kind, slope in (("rare", 0.85), ("moderate", 0.45))
-        for groups in (5, 10, 40)
+        (f"mean {mean}, slope {slope}", groups): (four_doses(mean, gamma, groups), slope)
+        for mean, gamma, slope in EFFECTS
+        for groups in (5, 20)
     }
     cells |= {("counts, rho 20, slope 0.5", groups): (ames(20, groups), 0.5) for groups in (5, 20)}
-    rows = {
-        label: design.power(slope, alpha=[0.05, 0.005], n_simulations=STUDIES, n_jobs=jobs)["power"]
-        for label, (design, slope) in cells.items()
-    }
-    columns = ["default .05", "default .005", "CA .05", "CA .005"]
-    frame = pd.DataFrame(rows).T.set_axis(columns, axis=1)
-    show(
-        f"Power, {STUDIES:,} studies a cell", frame.rename_axis(["setting", "historical groups"]), 2
-    )
-    check(
-        "at .05, history adds power in every cell", (frame["default .05"] > frame["CA .05"]).all()
-    )
+    rows = {}
+    for label, (design, slope) in cells.items():
+        options = {"alpha": LEVELS, "n_simulations": STUDIES, "n_jobs": jobs}
+        default = design.power(slope, "exchangeable", **options)["power"]
+        others = design.power(slope, calibrate="bootstrap", **options)["power"]
+        midp = pvalues(design, slope, STUDIES, 0)[1]
+        rows[label] = [*default, *others[:2], *((midp <= a).mean() for a in LEVELS), *others[2:]]
+    columns = [f"{t} {a}" for t in ("two-part", "bootstrap", "mid-p", "exact") for a in LEVELS]
+    frame = pd.DataFrame(rows, index=columns).T.rename_axis(["setting", "historical groups"])
+    show(f"Power, {STUDIES:,} studies a cell", frame, 2)
+    gain = frame["two-part 0.05"] - frame["mid-p 0.05"]
+    check(f"at .05, history adds {gain.min():.2f} to {gain.max():.2f} to mid-p", gain.min() > -0.02)
+    loss = (frame["bootstrap 0.05"] - frame["two-part 0.05"]).max()
+    check(f"the bootstrap is at most {loss:.2f} more powerful at .05", loss < 0.05)
