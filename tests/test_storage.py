@@ -8,10 +8,11 @@ import statsmodels.api as sm
 import htcontrol as ht
 from htcontrol import storage
 from tests.examples import ROOT, TUMORS, two_sexes
-from tests.stored.make import results
+from tests.stored.make import numbers, results
 
 
 def shown(result):
+    result = getattr(result, "exog_names", result)  # a model has nothing else to show
     show = getattr(result, "summary", getattr(result, "summary_frame", lambda: result))
     return str(show())
 
@@ -44,6 +45,22 @@ def test_what_format_1_stored_still_opens_whole():
     )
     for ends in (stored["clusters"].conf_int(method="L"), *stored["confidence set"].pieces):
         assert ends == pytest.approx((1.1822, 1.7318), abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests" / "stored").glob("release_*")), ids=lambda path: path.stem
+)
+def test_every_kind_of_result_of_a_release_opens_with_its_numbers(path):
+    stored = pd.read_pickle(path)
+    assert len(stored["results"]) >= 27
+    for name, result in stored["results"].items():
+        found = numbers(result)
+        for field, values in stored["numbers"][name].items():
+            assert found[field] == pytest.approx(values, rel=1e-9, nan_ok=True), (name, field)
+        assert shown(pickle.loads(pickle.dumps(result))) == shown(result)
+    test = stored["results"]["test"]
+    assert test.sensitivity([1]).table["pvalue"][0] == test.pvalue
+    assert f"{test.pvalue:.2g}" in test.conclusion or f"{test.pvalue:.4f}" in test.conclusion
 
 
 def test_a_saved_fit_predicts_on_a_new_frame_whatever_became_of_the_data(tmp_path):

@@ -1,6 +1,6 @@
 """Store one result of each kind: python -m tests.stored.make
 
-Run it once for each new format version, with the oldest libraries, and keep the earlier files.
+Run it once for each release, with the oldest libraries, and keep the earlier files.
 """
 
 import pickle
@@ -11,7 +11,6 @@ from scipy import stats
 from statsmodels.genmod.families import links
 
 import htcontrol as ht
-from htcontrol.storage import FORMAT_VERSION
 from tests.examples import REVERTANTS, TUMORS, two_sexes
 
 
@@ -25,6 +24,9 @@ def results():
     probit = ht.BinomialBetaBinomial.from_formula(TUMORS, mice, link=links.Probit()).fit()
     counts = ht.NegativeBinomial.from_formula(REVERTANTS, ames).fit()
     clusters = ht.mantel_haenszel("successes / episodes ~ arm | site", load("heartburn"))
+    rats = {"study": np.repeat([7, 7, 8, 9], 20), "dose": np.repeat([0, 1, 0, 0], 20)}
+    rats |= {"day": 730 - np.arange(80) * 37 % 300, "y": np.arange(80) % 7 == 0}
+    plates = ht.Design([0, 1, 2], 3, [3] * 6, 30, 3, "poisson", scale=3).sample(0.15)
     return {
         "test": test,
         "summary": test.summary(),
@@ -51,10 +53,28 @@ def results():
         "litters": ht.litter_trend_test("affected / fetuses ~ dose", load("simulated_litters"), 2),
         "clusters": clusters,
         "confidence set": clusters.conf_int(method="L"),
+        "poly-k": ht.trend_test("y ~ dose | study", rats, time="day", k=2, n_resamples=99),
+        "scale": ht.trend_test("revertants ~ dose | study", plates, scale="X2", n_resamples=99),
+        "covariates": ht.trend_test(formula, two_sexes(), n_resamples=19),
+        "scores": ht.trend_test("tumors ~ dose", mice[:3], scores={0: 0, 0.75: 1, 1.5: 3}),
+        "asymptotic": ht.trend_test(REVERTANTS, ames, method="KY-ML", calibrate=False),
+        "arrays": ht.BetaBinomial(*mice[["tumors", "dose"]][:3].to_numpy().T, trials=50).fit(),
+        "model": fit.model,
         "design": ht.Design([0, 1], 50, [50] * 5, 0.1, 0.02),
     }
 
 
+def numbers(result):
+    """Return a result's headline numbers, to be stored as plain values beside it."""
+    names = "pvalue statistic chi2 borrowed params bse llf upper oddsratio predicted_mean mu"
+    return {
+        name: np.ravel(getattr(result, name)).astype(float).tolist()
+        for name in names.split()
+        if hasattr(result, name) and getattr(result, name) is not None
+    }
+
+
 if __name__ == "__main__":
-    with (Path(__file__).parent / f"format_{FORMAT_VERSION}.pickle").open("xb") as file:
-        pickle.dump(results(), file, protocol=4)
+    with (Path(__file__).parent / f"release_{ht.__version__}.pickle").open("xb") as file:
+        made = results()
+        pickle.dump({"results": made, "numbers": {n: numbers(r) for n, r in made.items()}}, file, 4)
