@@ -8,44 +8,44 @@ from htcontrol.version import __version__
 
 if _typing.TYPE_CHECKING:
     from htcontrol import datasets, plots
-    from htcontrol.analysis.clusters import mantel_haenszel
-    from htcontrol.analysis.compatibility import compatibility_test
-    from htcontrol.analysis.limits import prediction_limits
-    from htcontrol.analysis.litters import litter_trend_test
-    from htcontrol.analysis.planning import cluster_power, cluster_sample_size
-    from htcontrol.analysis.screening import screen
-    from htcontrol.analysis.trend import compare_tests, trend_test
-    from htcontrol.data.files.reading import read_table
-    from htcontrol.models.design import Design
-    from htcontrol.models.empirical_bayes import EmpiricalBayes
-    from htcontrol.models.gee import CountGEE, QuantalGEE
-    from htcontrol.models.likelihood import (
+    from htcontrol.background.prediction_limits import prediction_limits
+    from htcontrol.bioassay.screening import screen
+    from htcontrol.io.reading import read_table
+    from htcontrol.litters.api import litter_trend_test
+    from htcontrol.planning.clusters import cluster_power, cluster_sample_size
+    from htcontrol.planning.design import Design
+    from htcontrol.regression.gee_models import CountGEE, QuantalGEE
+    from htcontrol.regression.likelihood_models import (
         BetaBinomial,
         BinomialBetaBinomial,
         NegativeBinomial,
         PoissonNegativeBinomial,
     )
+    from htcontrol.strata.api import mantel_haenszel
+    from htcontrol.trend.api import compare_tests, trend_test
+    from htcontrol.trend.compatibility import compatibility_test
+    from htcontrol.trend.empirical_bayes import EmpiricalBayes
 
 # Names load on first use, so that `htcontrol --help` does not wait for statsmodels.
 _HOMES = {
-    "BetaBinomial": "models.likelihood",
-    "BinomialBetaBinomial": "models.likelihood",
-    "CountGEE": "models.gee",
-    "Design": "models.design",
-    "EmpiricalBayes": "models.empirical_bayes",
-    "NegativeBinomial": "models.likelihood",
-    "PoissonNegativeBinomial": "models.likelihood",
-    "QuantalGEE": "models.gee",
-    "cluster_power": "analysis.planning",
-    "cluster_sample_size": "analysis.planning",
-    "compare_tests": "analysis.trend",
-    "compatibility_test": "analysis.compatibility",
-    "litter_trend_test": "analysis.litters",
-    "mantel_haenszel": "analysis.clusters",
-    "prediction_limits": "analysis.limits",
-    "read_table": "data.files.reading",
-    "screen": "analysis.screening",
-    "trend_test": "analysis.trend",
+    "BetaBinomial": "regression.likelihood_models",
+    "BinomialBetaBinomial": "regression.likelihood_models",
+    "CountGEE": "regression.gee_models",
+    "Design": "planning.design",
+    "EmpiricalBayes": "trend.empirical_bayes",
+    "NegativeBinomial": "regression.likelihood_models",
+    "PoissonNegativeBinomial": "regression.likelihood_models",
+    "QuantalGEE": "regression.gee_models",
+    "cluster_power": "planning.clusters",
+    "cluster_sample_size": "planning.clusters",
+    "compare_tests": "trend.api",
+    "compatibility_test": "trend.compatibility",
+    "litter_trend_test": "litters.api",
+    "mantel_haenszel": "strata.api",
+    "prediction_limits": "background.prediction_limits",
+    "read_table": "io.reading",
+    "screen": "bioassay.screening",
+    "trend_test": "trend.api",
 }
 
 __all__ = [

@@ -8,7 +8,7 @@ import pytest
 
 import htcontrol as ht
 from htcontrol.cli import main
-from htcontrol.kernels.methods import METHODS
+from htcontrol.trend.methods.registry import METHODS
 from tests.examples import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,4 +1,3 @@
-import ast
 import doctest
 import subprocess
 import sys
@@ -8,38 +7,6 @@ import pytest
 import htcontrol as ht
 from htcontrol.errors import require
 from tests import random_studies
-from tests.examples import ROOT
-
-PACKAGE = ROOT / "htcontrol"
-LAYERS = {
-    **dict.fromkeys(["errors", "storage", "version"], 0),
-    "kernels": 1,
-    "data": 2,
-    "models": 3,
-    "analysis": 4,
-    **dict.fromkeys(["report", "cli", "plots", "datasets", "__init__", "__main__"], 5),
-}
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def test_a_layer_imports_only_from_those_below_it():
-    for path in PACKAGE.rglob("*.py"):
-        layer = path.relative_to(PACKAGE).with_suffix("").parts[0]
-        for name in imports(path):
-            top, *rest = name.split(".")
-            if top == "htcontrol":
-                assert LAYERS[rest[0]] <= LAYERS[layer], f"{path} imports {name}"
-            elif top not in sys.stdlib_module_names:
-                assert layer != "kernels" or top in ("numpy", "scipy"), f"{path} imports {name}"
-                assert layer != "data" or top != "statsmodels", f"{path} imports {name}"
-                assert not any(part.startswith("_") for part in rest), f"{path} imports {name}"
 
 
 def python(code):

@@ -1,1 +1,1 @@
-"""Plots, the HTML report and the files that the command line writes."""
+"""Plots, and the HTML report."""

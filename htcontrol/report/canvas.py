@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from htcontrol.errors import DataError, require
-from htcontrol.kernels.families import BINOMIAL, Family
+from htcontrol.families.family import BINOMIAL, Family
 
 # Okabe and Ito's palette, which stays distinct under every common form of colour blindness.
 BLUE = "#0072B2"

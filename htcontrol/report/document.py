@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from htcontrol.data.endpoints import split_endpoints
-from htcontrol.data.rows import Source
-from htcontrol.data.study import read_study
+from htcontrol.bioassay.endpoints import split_endpoints
+from htcontrol.display import wording
 from htcontrol.errors import require
-from htcontrol.kernels.families import Family
-from htcontrol.models import wording
-from htcontrol.models.settings import Settings
-from htcontrol.models.trend_test import CONFLICT_LEVEL, TrendTest, run_trend_test
+from htcontrol.families.family import Family
 from htcontrol.report import printing, prose, trend_plots
 from htcontrol.report.request import Request
+from htcontrol.study.reader import Source
+from htcontrol.study.study import read_study
+from htcontrol.trend.result import CONFLICT_LEVEL, TrendTest, run_trend_test
+from htcontrol.trend.settings import Settings
 from htcontrol.version import __version__
 
 _MOST_DETAILS = 12

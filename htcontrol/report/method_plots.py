@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from htcontrol.display import wording
 from htcontrol.errors import DataError
-from htcontrol.kernels.families import BINOMIAL
-from htcontrol.models import wording
-from htcontrol.models.cluster_test import ClusterTest
-from htcontrol.models.empirical_bayes import EmpiricalBayesResults
-from htcontrol.models.litter_test import LitterTest
+from htcontrol.families.family import BINOMIAL
+from htcontrol.litters.result import LitterTest
 from htcontrol.report import canvas
 from htcontrol.report.canvas import BLUE, GREY, VERMILION
+from htcontrol.strata.result import ClusterTest
+from htcontrol.trend.empirical_bayes import EmpiricalBayesResults
 
 _MOST_STRATA = 100
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from htcontrol.models import wording
-from htcontrol.models.summary import Block, Summary
-from htcontrol.models.trend_test import FIELDS, TrendTest
+from htcontrol.display import wording
+from htcontrol.display.summary import Block, Summary
+from htcontrol.trend.result import FIELDS, TrendTest
 
 JSON_VERSION = 1
 

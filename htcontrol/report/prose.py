@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from htcontrol.analysis.screening import COMMON_LEVEL, RARE_LEVEL
-from htcontrol.kernels.families import BINOMIAL
-from htcontrol.models import trend_notes, wording
-from htcontrol.models.sensitivity import LEVEL
-from htcontrol.models.trend_test import CONFLICT_LEVEL, TrendTest
+from htcontrol.bioassay.screening import COMMON_LEVEL, RARE_LEVEL
+from htcontrol.display import wording
+from htcontrol.families.family import BINOMIAL
+from htcontrol.trend.notes import origin
+from htcontrol.trend.result import CONFLICT_LEVEL, TrendTest
+from htcontrol.trend.sensitivity import LEVEL
 
 _REFERENCES = {
     "Armitage (1955)": (
@@ -91,7 +92,7 @@ def methods(test: TrendTest) -> str:
             f"{method.paper}, which borrows strength from historical controls."
         ]
     if settings.calibrate:
-        parts.append(trend_notes.origin(test._outcome.tail, settings.seed))
+        parts.append(origin(test._outcome.tail, settings.seed))
     else:
         parts.append("The p-values are asymptotic, and can be too small when events are few.")
     if test._outcome.parts:

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from htcontrol.data import catalog
-from htcontrol.data.arguments import listing, suggestion
-from htcontrol.data.files.reading import parse_table, read_bytes
-from htcontrol.data.formula import quote
-from htcontrol.data.response import SIZE_COLUMNS
-from htcontrol.data.rows import Source
-from htcontrol.data.table import find_header
+from htcontrol.arguments import listing, suggestion
+from htcontrol.datasets import catalog
 from htcontrol.errors import DataError, issue_warnings
+from htcontrol.io.reading import parse_table, read_bytes
+from htcontrol.study.formula import quote
+from htcontrol.study.reader import Source
+from htcontrol.study.response import SIZE_COLUMNS
+from htcontrol.study.table import find_header
 
 _RESPONSES = (
     "tumors",

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from htcontrol.analysis.limits import PredictionLimits
-from htcontrol.data import arguments
-from htcontrol.data.study import Study
-from htcontrol.kernels.arrays import Array
-from htcontrol.kernels.band import curve_with_band
-from htcontrol.kernels.families import FAMILIES
-from htcontrol.kernels.tails import critical_value
-from htcontrol.models.likelihood_results import LikelihoodResults
-from htcontrol.models.results import FitResults
-from htcontrol.models.sensitivity import Sensitivity
-from htcontrol.models.trend_test import TrendTest
+from htcontrol import arguments
+from htcontrol.background.prediction_limits import PredictionLimits
+from htcontrol.families.family import FAMILIES
+from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.tails import critical_value
+from htcontrol.regression.likelihood_results import LikelihoodResults
+from htcontrol.regression.results import FitResults
 from htcontrol.report import canvas
 from htcontrol.report.canvas import BLUE, GREY, VERMILION
+from htcontrol.study.study import Study
+from htcontrol.trend.band import curve_with_band
+from htcontrol.trend.result import TrendTest
+from htcontrol.trend.sensitivity import Sensitivity
 
 
 def _scores(study: Study, doses: Array) -> Array:

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from htcontrol.display.summary import inert
 from htcontrol.errors import DataError, require
-from htcontrol.models.summary import inert
 
 PAGES, TABLES = (".html", ".htm"), (".csv", ".xlsx")
 

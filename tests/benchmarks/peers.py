@@ -9,8 +9,8 @@ from statsmodels.base.model import GenericLikelihoodModel
 from statsmodels.stats.contingency_tables import StratifiedTable
 
 import htcontrol as ht
-from htcontrol.kernels.families import BINOMIAL, POISSON
-from htcontrol.kernels.null_fit import Controls, maximum_likelihood
+from htcontrol.background.null_fit import Controls, maximum_likelihood
+from htcontrol.families.family import BINOMIAL, POISSON
 from tests.benchmarks.measure import seconds
 from tests.examples import REVERTANTS, TUMORS
 from tests.peers import has_r, run_r

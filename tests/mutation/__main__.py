@@ -24,7 +24,18 @@ import pytest
 from cosmic_ray import ast, mutating, plugins
 
 ROOT = Path(__file__).parents[2]
-TARGETS = ["kernels/*", "data/files/*"]
+TARGETS = [
+    *(
+        "numerics/*",
+        "families/*",
+        "io/*",
+        "background/*",
+        "litters/score.py",
+        "strata/statistics.py",
+    ),
+    *(f"trend/{name}.py" for name in ("*score", "exact", "within", "saddlepoint", "two_part")),
+    *("trend/poly_k.py", "trend/prior_test.py", "trend/methods/*"),
+]
 # Slips that a person could make. `+` for `<<` would only flatter the tests.
 OPERATORS = (
     *(f"ReplaceBinaryOperator_{pair}" for pair in ("Add_Sub", "Sub_Add", "Mul_Div", "Div_Mul")),

@@ -14,7 +14,7 @@ from tests.examples import REVERTANTS, TUMORS, study, two_sexes
 from tests.random_studies import FORMULA, MODELS, random_study
 
 FILES = (
-    "Table 4\n\nDose;Tumors\nVehicle;0/50\n2,5 mg/kg;1/50\n25 mg/kg;6/49 (12%)\nTotal;7/149\n* a b c",
+    "Table 4\n\nDose;Tumors\nVehicle;0/50\n2,5 mg/kg;1/50\n25 mg/kg;6/49 (12%)\nTotal;7/149\n* a",
     'dose,tumors,animals\n(ppm),n,n\n0,1,50\n"1,000",2,50\n"2,000",NA,50\n',
     "study\tdose\tcount\n1.1\t0\t1.234\n1.10\t1,5\t987\n",
     "dose tumors animals\n0 1 50\n1 2 50\n2 5 50\n",

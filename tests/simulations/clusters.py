@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from htcontrol.kernels.strata import Strata, oddsratio_statistic
+from htcontrol.strata.statistics import Strata, oddsratio_statistic
 from tests.verdicts import check, check_published, show
 
 TRIALS, CRITICAL = 4000, stats.chi2.isf(0.05, 1)

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 from scipy import stats
 
 import htcontrol as ht
-from htcontrol.kernels.litters import Litters
+from htcontrol.litters.score import Litters
 from tests.verdicts import check, show
 
 STUDIES, PERMUTED = 10_000, 4000

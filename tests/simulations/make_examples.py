@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-EXAMPLES = Path(__file__).parents[2] / "htcontrol" / "data" / "examples"
+EXAMPLES = Path(__file__).parents[2] / "htcontrol" / "datasets"
 DOSES = np.array([0, 25, 75, 250])
 
 # Organ, tumor, the mean background of males and of females, and the top dose's log odds ratio.

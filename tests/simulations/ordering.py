@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import htcontrol as ht
-from htcontrol.kernels.two_part import two_parts
+from htcontrol.trend.two_part import two_parts
 from tests.verdicts import check, show
 
 STUDIES, ADDED = 500, 8

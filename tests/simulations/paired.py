@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from htcontrol.kernels.two_part import two_parts
+from htcontrol.trend.two_part import two_parts
 
 
 def pvalues(design, slope, count, seed, drift=1.0):

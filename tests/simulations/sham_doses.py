@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from htcontrol.kernels.families import BINOMIAL
-from htcontrol.kernels.layout import Layout
-from htcontrol.kernels.two_part import two_parts
+from htcontrol.families.family import BINOMIAL
+from htcontrol.study.layout import Layout
+from htcontrol.trend.two_part import two_parts
 from tests.examples import ROOT
 from tests.verdicts import check, show
 

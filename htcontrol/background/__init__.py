@@ -1,0 +1,1 @@
+"""History by itself: null fits, priors, compatibility and limits."""

@@ -1,0 +1,138 @@
+"""Maximize a batch of likelihoods by safeguarded Newton steps, with dispersions kept in bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from htcontrol.background.likelihood import Likelihood
+from htcontrol.families.family import BINOMIAL
+from htcontrol.families.links import Link
+from htcontrol.numerics.arrays import Array, divide
+from htcontrol.study.layout import Layout
+
+_GAIN = 1e-12  # converged when a Newton step promises less log-likelihood than this
+_LONGEST_STEP = 4.0  # in a linear predictor, or in the working dispersion
+
+
+class Optimum(NamedTuple):
+    """Where each member of a batch stopped."""
+
+    params: Array
+    value: Array
+    converged: Array
+    iterations: int
+
+
+def invert(information: Array, free: Array | None = None) -> Array:
+    """Invert the free block of each matrix, taking its eigenvalues' absolute values.
+
+    The matrices are scaled first, so the result does not depend on the unit of dose.
+    """
+    diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
+    scale = divide(1.0 if free is None else free * 1.0, np.sqrt(diagonal))
+    outer = scale[..., None] * scale[..., None, :]
+    values, vectors = np.linalg.eigh(information * outer)
+    values = np.where(np.abs(values) < 1e-14, np.inf, np.abs(values))
+    return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2) * outer
+
+
+def dispersion_unit(layout: Layout) -> float:
+    """Return the dispersion that doubles a typical study's variance."""
+    return len(layout.starts) / layout.sizes.sum()
+
+
+def dispersion_ceiling(layout: Layout, events: Array) -> float:
+    """Return a dispersion that cannot be told from an infinite one."""
+    if layout.family is BINOMIAL:
+        return 1e6
+    return 1e9 * dispersion_unit(layout) * max(1.0, events.max())
+
+
+def maximize(
+    likelihood: Likelihood, events: Array, start: Array, free: Array | None = None, steps: int = 200
+) -> Optimum:
+    """Climb from `start`, moving only the `free` parameters.
+
+    Steps are taken in log(1 + k / unit), where the likelihood is close to concave and zero
+    dispersion is still a point that can be reached exactly.
+    """
+    layout, p = likelihood.layout, likelihood.columns
+    unit = dispersion_unit(layout)
+    top = np.log1p(dispersion_ceiling(layout, events) / unit)
+    free = np.ones(start.shape[1], bool) if free is None else free
+    diagonal = np.arange(p, start.shape[1])
+
+    def natural(point: Array) -> Array:
+        return np.hstack([point[:, :p], unit * np.expm1(point[:, p:])])
+
+    point = np.hstack([start[:, :p], np.log1p(start[:, p:] / unit)])
+    step, best = np.zeros_like(point), np.full(len(point), -np.inf)
+    converged, members = np.zeros(len(point), bool), np.arange(len(point))
+    iteration = 0
+    while members.size and iteration < steps:
+        iteration += 1
+        trial = point[members] + step[members]
+        trial[:, p:] = np.where(trial[:, p:] < 1e-13, 0.0, trial[:, p:])
+        params = natural(trial)
+        value, gradient, hessian = likelihood.total(events[members], params)
+        better = value >= best[members] - 1e-9 - 1e-13 * np.abs(value)
+        better &= np.isfinite(hessian).all(axis=(1, 2))
+        worse = members[~better]
+        step[worse] *= 0.3
+        worse = worse[
+            np.abs(step[worse, :p] @ layout.design.T).max(axis=1)
+            + np.abs(step[worse, p:]).sum(axis=1)
+            > 1e-13
+        ]
+        members, trial, gradient, hessian = (a[better] for a in (members, trial, gradient, hessian))
+        point[members], best[members] = trial, value[better]
+
+        stretch = np.ones_like(trial)
+        stretch[:, p:] = params[better, p:] + unit
+        gradient = gradient * stretch
+        hessian = hessian * stretch[:, None] * stretch[..., None]
+        hessian[:, diagonal, diagonal] += gradient[:, p:]
+        move = _bounded_step(trial, gradient, hessian, free, p, top)
+        done = np.einsum("ij,ij->i", move, gradient) < _GAIN
+        step[members] = _shorten(layout.design, trial, move, top)
+        converged[members[done]] = True
+        members = np.concatenate([members[~done], worse])
+    point[converged] += step[converged]
+    point[:, p:] = np.where(point[:, p:] < 1e-13, 0.0, point[:, p:])
+    return Optimum(natural(point), best, converged, iteration)
+
+
+def _bounded_step(
+    point: Array, gradient: Array, hessian: Array, free: Array, p: int, top: float
+) -> Array:
+    """Return Newton's step, holding each dispersion that would leave its bounds."""
+    low, high = point[:, p:] <= 0, point[:, p:] >= top - 1e-9
+    moving = np.tile(free, (len(point), 1))
+    push = gradient
+    for attempt in range(point.shape[1] + 1):
+        blocked = moving[:, p:] & ((low & (push[:, p:] <= 0)) | (high & (push[:, p:] >= 0)))
+        if attempt and not blocked.any():
+            break
+        moving[:, p:] &= ~blocked
+        push = (invert(-hessian, moving) @ gradient[..., None])[..., 0]
+    return push
+
+
+def _shorten(design: Array, point: Array, move: Array, top: float) -> Array:
+    """Scale a step down so that it is of moderate length and ends on or inside the bounds."""
+    p = design.shape[1]
+    length = np.abs(move[:, :p] @ design.T).max(axis=1) / _LONGEST_STEP
+    if move.shape[1] > p:
+        room = np.where(move[:, p:] < 0, point[:, p:], top - point[:, p:])
+        reach = divide(np.abs(move[:, p:]), np.minimum(room, _LONGEST_STEP))
+        length = np.maximum(length, reach.max(axis=1))
+    return move / np.maximum(length, 1)[:, None]
+
+
+def plain_fit(layout: Layout, link: Link, events: Array) -> Optimum:
+    """Fit the generalized linear model that has no dispersion."""
+    start = np.zeros((len(events), layout.design.shape[1]))
+    size = layout.sizes.sum()
+    # The halves only keep the starting point finite.
+    start[:, 0] = link.predictor((events.sum(axis=1) + 0.5) / (size + (layout.family is BINOMIAL)))
+    return maximize(Likelihood(layout, link, np.ones(len(layout.sizes), bool), 0), events, start)

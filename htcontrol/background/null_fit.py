@@ -1,0 +1,245 @@
+"""The mean and dispersion of the background under no trend, without covariates."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from htcontrol.families.family import BINOMIAL, UNBOUNDED, Family
+from htcontrol.families.mixtures import Mixture, Slopes
+from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.roots import falling_root
+
+Role = Literal["exchangeable", "fixed", "absent"]
+
+_TOLERANCE = 1e-7  # on the last Newton step, which is still taken
+_NEWTON_STEPS = 25
+
+
+@dataclass(frozen=True)
+class Controls:
+    """The groups that a null fit sees: history's, and the current study as one group."""
+
+    family: Family
+    history: Array  # events, (batch, groups)
+    sizes: Array
+    role: Role = "absent"  # how the current study enters
+    current: Any = 0.0  # its events, (batch,)
+    size: float = 0.0
+    drift: float = 1.0
+
+    def take(self, members: Array) -> "Controls":
+        """Keep some members of the batch."""
+        if len(members) == len(self.history):
+            return self
+        current = self.current if self.role == "absent" else self.current[members]
+        return replace(self, history=self.history[members], current=current)
+
+    def current_share(self, k: Array) -> Any:
+        """Return the weight of one current animal or plate in the equation for the mean."""
+        return 1 / self.family.inflation(self.size, k) if self.role == "exchangeable" else 1.0
+
+    def weighted_mean(self, k: Array) -> Array:
+        """Solve the estimating equation for the mean; Prentice et al., (4) and (7)."""
+        shares = 1 / self.family.inflation(self.sizes, k[:, None])
+        share = self.current_share(k)
+        events = np.einsum("ij,ij->i", shares, self.history) + share * self.current
+        return self.family.balance(events, shares @ self.sizes, share * self.size, self.drift)
+
+    def pooled_mean(self) -> Array:
+        """Return the mean at zero dispersion."""
+        events = self.history @ np.ones(len(self.sizes)) + self.current
+        return self.family.balance(events, self.sizes.sum(), self.size, self.drift)
+
+    def current_mean(self, mean: Array) -> Array:
+        """Return the current study's prior mean."""
+        return mean if self.drift == 1 else self.family.shifted(mean, self.drift)[0]
+
+    def random_groups(self, mean: Array) -> tuple[Array, Array, Array]:
+        """Return events, sizes and means of the groups whose background is random."""
+        if self.role != "exchangeable":
+            return self.history, self.sizes, mean[:, None]
+        events = np.concatenate([self.history, self.current[:, None]], axis=1)
+        means = mean[:, None]
+        if self.drift != 1:
+            means = np.repeat(means, events.shape[1], axis=1)
+            means[:, -1] = self.current_mean(mean)
+        return events, np.concatenate([self.sizes, [self.size]]), means
+
+
+class NullFit(NamedTuple):
+    """Estimates, and their covariance from observed information."""
+
+    mean: Array
+    k: Array
+    var_mean: Array  # zero where the dispersion is at a bound, or was not found by likelihood
+    cov: Array
+    var_k: Array
+
+
+@dataclass(frozen=True)
+class _Loglik:
+    """History's likelihood, times the current study's where that is not just one more group."""
+
+    controls: Controls
+    groups: Mixture
+    current: Mixture | None
+    events: Any
+
+    @classmethod
+    def of(cls, controls: Controls) -> "_Loglik":
+        family, current = controls.family, None
+        events, sizes = controls.history, controls.sizes
+        if controls.role == "exchangeable" and controls.drift == 1:
+            events, sizes, _ = controls.random_groups(controls.current)
+        elif controls.role == "exchangeable":
+            current = family.mixture(controls.current[:, None], np.array([controls.size]))
+        plain = controls.current if controls.role == "fixed" else None
+        return cls(controls, family.mixture(events, sizes), current, plain)
+
+    def take(self, members: Array) -> "_Loglik":
+        current = None if self.current is None else self.current.take(members)
+        events = None if self.events is None else self.events[members]
+        return _Loglik(self.controls, self.groups.take(members), current, events)
+
+    def slopes(self, mean: Array, k: Array) -> Slopes:
+        total = self.groups.slopes(mean, k)
+        if self.current is None and self.events is None:
+            return total
+        family = self.controls.family
+        own, first, second = family.shifted(mean, self.controls.drift)
+        if self.current is None:
+            m, mm = family.plain_slopes(self.events, self.controls.size, own)
+            part = Slopes(m, 0 * m, mm, 0 * m, 0 * m)
+        else:
+            part = self.current.slopes(own, k)
+        curve = part.mm * first * first + part.m * second
+        return total.plus(Slopes(part.m * first, part.k, curve, part.mk * first, part.kk))
+
+
+def maximum_likelihood(controls: Controls) -> NullFit:
+    """Maximize the likelihood. The dispersion is zero where its slope there is not positive."""
+    family = controls.family
+    fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(controls.history))))
+    events, sizes, means = controls.random_groups(fit.mean)
+    ones = np.ones(len(sizes))
+    precision = divide(1.0, family.variance(means))
+    squares = (events - sizes * means) ** 2 * precision
+    expected = (family.own_variance(events, sizes, means) * precision) @ ones
+    excess = squares @ ones - expected
+    rising = excess > 1e-11 * expected
+    if not rising.any():
+        return fit
+
+    endless = rising & family.extreme(events, sizes).all(axis=1)
+    if endless.any():
+        members = np.flatnonzero(endless)
+        fit.k[members] = UNBOUNDED
+        fit.mean[members] = controls.take(members).weighted_mean(fit.k[members])
+    members = np.flatnonzero(rising & ~endless)
+    if members.size:
+        total = sizes.sum()
+        pearson = (squares @ (1 / sizes) - len(sizes)) / total
+        start = np.maximum(pearson, 0.3 * excess / (sizes @ sizes))[members]
+        _interior(controls.take(members), start, len(sizes) / total, fit, members)
+    return fit
+
+
+def _interior(controls: Controls, k: Array, unit: float, fit: NullFit, members: Array) -> None:
+    """Take Newton steps on the profile likelihood, and write each member as it converges."""
+    ceiling = controls.family.ceiling
+    loglik, mean, start = _Loglik.of(controls), controls.weighted_mean(k), k
+    for _ in range(_NEWTON_STEPS):
+        d = loglik.slopes(mean, k)
+        tilt = d.mk / d.mm
+        slope, curve = d.k - tilt * d.m, d.kk - tilt * d.mk
+        # (k + unit)² times the slope is nearly linear in k, so Newton's method is run on that.
+        reach = k + unit
+        pull = slope / reach
+        step = slope / np.maximum(-curve - 2 * pull, np.abs(pull) / 4 + 1e-300)
+        taken = np.maximum(step, -0.9 * k)
+        move = -d.m / d.mm - tilt * taken
+        room = np.minimum(mean, ceiling - mean)
+        done = np.maximum(np.abs(step) / reach, np.abs(move) / room) < _TOLERANCE
+        mean, k = mean + np.minimum(np.maximum(move, -0.7 * room), 0.7 * room), k + taken
+        if done.any():
+            _write(fit, members[done], mean[done], k[done], Slopes(*(part[done] for part in d)))
+            going = np.flatnonzero(~done)
+            if not going.size:
+                return
+            members, mean, k, start = members[going], mean[going], k[going], start[going]
+            loglik = loglik.take(going)
+    mean, k = _bracket(loglik, mean, start, ceiling)
+    _write(fit, members, mean, k, loglik.slopes(mean, k))
+
+
+def _write(fit: NullFit, members: Array, mean: Array, k: Array, d: Slopes) -> None:
+    inverse = divide(1.0, np.maximum(d.mm * d.kk - d.mk * d.mk, 0))
+    values = mean, k, -d.kk * inverse, d.mk * inverse, -d.mm * inverse
+    for column, value in zip(fit, values, strict=True):
+        column[members] = value
+
+
+def _bracket(loglik: _Loglik, mean: Array, k: Array, ceiling: float) -> tuple[Array, Array]:
+    """Solve the likelihood equations one inside the other: slow, but sure."""
+
+    def best_mean(part: _Loglik, k: Array, guess: Array) -> Array:
+        def slope(point: Array, members: Array) -> Array:
+            return point * part.take(members).slopes(point, k[members]).m
+
+        return falling_root(slope, np.ones(len(k)), guess, ceiling * (1 - 1e-14))
+
+    def profile(point: Array, members: Array) -> Array:
+        part = loglik.take(members)
+        return part.slopes(best_mean(part, point, mean[members]), point).k
+
+    everyone = np.arange(len(k))
+    at_zero = np.maximum(profile(np.zeros(len(k)), everyone), 1e-300)
+    k = falling_root(profile, at_zero, k, UNBOUNDED, 1e-9)
+    return best_mean(loglik, k, mean), k
+
+
+def estimating_equations(controls: Controls, scale: Array, control: tuple[Array, float]) -> NullFit:
+    """Solve the moment equations; Prentice et al., (4) to (7), Leroux et al., (2.18) and (2.19).
+
+    `control` is the concurrent control's events and size: for proportions it speaks for the
+    current study in the equation for ρ. With a `scale`, k is φ / scale.
+    """
+    family = controls.family
+    witness = controls
+    if controls.role == "exchangeable" and family is BINOMIAL:
+        witness = replace(controls, current=control[0], size=control[1])
+
+    def estimate(mean: Array, members: Array) -> Array:
+        events, sizes, means = witness.take(members).random_groups(mean)
+        variance = family.variance(means) * scale[members, None] * sizes
+        terms, weights = family.moment_terms(
+            divide((events - sizes * means) ** 2, variance), sizes, means
+        )
+        ones = np.ones(len(sizes))
+        return divide(terms @ ones, weights @ ones)
+
+    fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(controls.history))))
+    first = estimate(fit.mean, np.arange(len(fit.mean)))
+    rising = np.flatnonzero(first * controls.sizes.max() > 1e-11)
+
+    def gap(moment: Array, members: Array) -> Array:
+        mean = controls.take(rising[members]).weighted_mean(family.from_moment(moment))
+        return estimate(mean, rising[members]) - moment
+
+    if rising.size:
+        ceiling = min(family.ceiling, UNBOUNDED)
+        root = falling_root(gap, first[rising], 1.2 * first[rising], ceiling)
+        fit.k[rising] = family.from_moment(root)
+        fit.mean[rising] = controls.take(rising).weighted_mean(fit.k[rising])
+    return fit
+
+
+def sample_moments(controls: Controls, scale: Array) -> NullFit:
+    """Match the sample mean and variance of counts with equal exposures."""
+    history, exposure = controls.history, controls.sizes[0]
+    fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(history))))
+    if history.shape[1] > 1:
+        ratio = divide(history.var(axis=1, ddof=1), history.mean(axis=1) * scale)
+        fit.k[:] = np.maximum(ratio - 1, 0) / exposure
+    return fit

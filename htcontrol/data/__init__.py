@@ -1,1 +1,0 @@
-"""Files and formulas in, validated frozen arrays out."""

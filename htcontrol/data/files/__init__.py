@@ -1,1 +1,0 @@
-"""From a laboratory's files to clean frames."""

@@ -1,0 +1,1 @@
+"""Summary tables, and the wording of numbers."""

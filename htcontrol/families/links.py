@@ -1,0 +1,92 @@
+"""Links: from a linear predictor to a mean, and to the log-likelihood of a cell."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.special import Triple
+
+_TINY, _NEARLY_ONE = 1e-60, 1 - 1e-15
+
+
+class Link:
+    """The logit link, and the interface of the others."""
+
+    def predictor(self, mean: Any) -> Any:
+        """Return the linear predictor of a mean."""
+        return special.logit(mean)
+
+    def from_logit(self, logit: Array) -> tuple[Array, Array | float]:
+        """Return the linear predictor of a proportion given as a logit, and its derivative."""
+        return logit, 1.0
+
+    def mean(self, eta: Array) -> Triple:
+        """Return the mean and two derivatives."""
+        mean = np.minimum(np.maximum(special.expit(eta), _TINY), _NEARLY_ONE)
+        slope = mean * (1 - mean)
+        return mean, slope, slope * (1 - 2 * mean)
+
+    def loglik(self, eta: Array, events: Array, sizes: Array) -> Triple:
+        """Return a cell's log-likelihood, without constants, and two derivatives."""
+        tail = np.exp(-np.abs(eta))
+        big = 1 / (1 + tail)
+        small = tail * big
+        value = events * eta - sizes * (np.maximum(eta, 0) + np.log1p(tail))
+        slope = np.where(eta > 0, events - sizes + sizes * small, events - sizes * small)
+        return value, slope, -sizes * small * big
+
+
+class _Log(Link):
+    """The log link of counts."""
+
+    def predictor(self, mean: Any) -> Any:
+        return np.log(mean)
+
+    def mean(self, eta: Array) -> Triple:
+        mean = np.exp(np.minimum(np.maximum(eta, -138), 138))
+        return mean, mean, mean
+
+    def loglik(self, eta: Array, events: Array, sizes: Array) -> Triple:
+        expected = sizes * self.mean(eta)[0]
+        return events * eta - expected, events - expected, -expected
+
+
+class BorrowedLink(Link):
+    """Any object with the methods of a statsmodels link. Proportions are held inside (0, 1)."""
+
+    def __init__(self, link: Any) -> None:
+        self.link = link
+
+    def predictor(self, mean: Any) -> Any:
+        return self.link(mean)
+
+    def from_logit(self, logit: Array) -> tuple[Array, Array | float]:
+        mean, slope, _ = LOGIT.mean(np.maximum(logit, -36))
+        return self.link(mean), self.link.deriv(mean) * slope
+
+    def mean(self, eta: Array) -> Triple:
+        flat = eta.ravel()
+        with np.errstate(all="ignore"):
+            mean = self.link.inverse(flat)
+            inside = (mean > _TINY) & (mean < _NEARLY_ONE)
+            slope = np.where(inside, self.link.inverse_deriv(flat), 0.0)
+            curve = np.where(inside, self.link.inverse_deriv2(flat), 0.0)
+        mean = np.clip(mean, _TINY, _NEARLY_ONE)
+        return mean.reshape(eta.shape), slope.reshape(eta.shape), curve.reshape(eta.shape)
+
+    def loglik(self, eta: Array, events: Array, sizes: Array) -> Triple:
+        mean, slope, curve = self.mean(eta)
+        first, second = BINOMIAL.plain_slopes(events, sizes, mean)
+        value = events * np.log(mean) + (sizes - events) * np.log1p(-mean)
+        return value, first * slope, second * slope * slope + first * curve
+
+
+LOGIT, LOG = Link(), _Log()
+
+
+def canonical_link(family: Family) -> Link:
+    """Return the logit link for proportions and the log link for counts."""
+    return LOGIT if family is BINOMIAL else LOG

@@ -1,0 +1,1 @@
+"""Trend among litters, and other clusters by dose."""

@@ -1,1 +1,0 @@
-"""Model and results classes, test results and their summaries."""

@@ -1,0 +1,1 @@
+"""Solvers, special functions and resampling, which know no toxicology."""

@@ -1,0 +1,99 @@
+"""The two estimating-equation models."""
+
+from typing import Any
+
+import numpy as np
+from statsmodels.base.model import Model
+
+from htcontrol import arguments
+from htcontrol.background.equations import Equations
+from htcontrol.background.newton import Optimum, invert
+from htcontrol.background.separation import open_directions
+from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.regression.fitting import check_fit_options, conclude
+from htcontrol.regression.gee_results import GEEResults
+from htcontrol.regression.model import StudyModel
+from htcontrol.study.study import Study
+from htcontrol.trend.settings import read_scale
+
+
+class _EquationModel(StudyModel, Model):
+    def _setup(  # type: ignore[override]
+        self,
+        study: Study,
+        *,
+        labelled: bool,
+        link: Any = None,
+        background: str = "exchangeable",
+        scale: float | str | None = None,
+    ) -> None:
+        self.background = arguments.choice("background", background, ("exchangeable", "fixed"))
+        self._scale = read_scale(scale)
+        self._attach(study, labelled, link, self._scale, extra=False)
+
+    def _options(self) -> dict[str, Any]:
+        return super()._options() | {"background": self.background, "scale": self._scale}
+
+    def fit(self, maxiter: int = 500, **options: Any) -> GEEResults:
+        """Solve the equations for the coefficients, with a moment estimate of the dispersion.
+
+        Returns
+        -------
+        GEEResults
+        """
+        check_fit_options(options)
+        events, scale = self._study.events[None], self._sample.scale
+        equations = Equations(self._layout, self._link, self._plain, max(len(self._levels), 1))
+        batch = equations.solve(events, np.array([scale]), arguments.whole("maxiter", maxiter))
+        found = Optimum(batch.params[0], batch.value[0], batch.converged[0], batch.iterations)
+        covariance = invert(equations.evaluate(events, batch.params)[1][0]) * scale
+        escape = open_directions(self._layout, self._link, events[0])
+        return GEEResults(self, conclude(self, found, covariance, escape))
+
+
+class QuantalGEE(_EquationModel):
+    """Proportions with historical controls, from means and variances alone.
+
+    These are the estimating equations of Prentice et al. (1992). The other arguments are those
+    of `BetaBinomial`.
+
+    Parameters
+    ----------
+    background : {"exchangeable", "fixed"}
+        Whether the current background varies as the historical ones do, or equals their mean.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("mammary_adenoma")
+    >>> fit = ht.QuantalGEE.from_formula("tumors ~ dose | historical", data).fit()
+    >>> list(fit.params.index), fit.trend_test(calibrate=False).symbol
+    (['Intercept', 'dose'], 'OE')
+    """
+
+    _family = BINOMIAL
+
+
+class CountGEE(_EquationModel):
+    """Counts with historical controls, from means and variances alone.
+
+    These are the estimating equations of Leroux et al. The other arguments are those of
+    `NegativeBinomial`.
+
+    Parameters
+    ----------
+    background : {"exchangeable", "fixed"}
+    scale : "X2" or float, optional
+        A plate's variance over its mean, estimated from replicates or fixed. If it is estimated,
+        tests and intervals use Student's t.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("coal_tar")
+    >>> fit = ht.CountGEE.from_formula("revertants ~ dose | historical", data, scale=2).fit()
+    >>> fit.scale, fit.trend_test(calibrate=False).symbol
+    (2.0, 'EE-NBO')
+    """
+
+    _family = POISSON

@@ -1,0 +1,215 @@
+"""The four likelihood models."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from statsmodels.base.model import GenericLikelihoodModel
+
+from htcontrol import arguments
+from htcontrol.background.likelihood import Likelihood
+from htcontrol.background.newton import invert
+from htcontrol.background.separation import escapes
+from htcontrol.background.starts import full_regression
+from htcontrol.errors import DataError, UnavailableError
+from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.numerics.arrays import Array
+from htcontrol.regression.fitting import check_fit_options, conclude
+from htcontrol.regression.likelihood_results import LikelihoodResults
+from htcontrol.regression.model import StudyModel
+from htcontrol.study.study import Study
+
+
+class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
+    def _setup(self, study: Study, *, labelled: bool, link: Any = None) -> None:  # type: ignore[override]
+        self._attach(study, labelled, link, None, extra=True)
+        self._likelihood = Likelihood(self._layout, self._link, self._plain, self.k_extra)
+        self._constants = study.family.log_constant(study.rows.events, study.rows.sizes)
+
+    def _checked(self, params: Any) -> Array:
+        values = np.asarray(params, dtype=float)
+        if values.shape != (self.nparams,) or not np.isfinite(values).all():
+            raise DataError(
+                f"params must be finite values of {arguments.listing(self.exog_names)}."
+            )
+        if (values[-self.k_extra :] < 0).any():
+            raise DataError(f"{self._family.dispersion_name} cannot be negative.")
+        return values[None]
+
+    def _total(self, params: Any) -> tuple[Array, Array, Array]:
+        return self._likelihood.total(self._study.events[None], self._checked(params))
+
+    def loglike(self, params: Any) -> float:
+        """Return the log-likelihood, constants included; −inf at a negative dispersion."""
+        if (np.asarray(params)[-self.k_extra :] < 0).any():
+            return -np.inf
+        return float(self._total(params)[0][0] + self._constants.sum())
+
+    def score(self, params: Any) -> Array:
+        """Return the analytic gradient of the log-likelihood."""
+        return self._total(params)[1][0]
+
+    def hessian(self, params: Any) -> Array:
+        """Return the analytic Hessian of the log-likelihood."""
+        return self._total(params)[2][0]
+
+    def information(self, params: Any) -> Array:
+        """Return the observed information."""
+        return -self.hessian(params)
+
+    @cached_property
+    def _units(self) -> tuple[Likelihood, Array, Array, Array]:
+        """The likelihood with plain rows apart, its events, and each unit's constant and place."""
+        study, layout = self._study, self._layout
+        plain = self._plain[study.cell]
+        cells = np.concatenate([study.cell[plain], np.flatnonzero(~self._plain)])
+        sizes = np.concatenate([study.rows.sizes[plain], layout.sizes[~self._plain]])
+        events = np.concatenate([study.rows.events[plain], study.events[~self._plain]])
+        split = replace(layout.cells(cells), sizes=sizes)
+        key = np.where(plain, np.arange(len(plain)) - len(plain), layout.study[study.cell])
+        _, firsts, unit = np.unique(key, return_index=True, return_inverse=True)
+        likelihood = Likelihood(split, self._link, self._plain[cells], self.k_extra)
+        return likelihood, events[None], np.bincount(unit, self._constants), np.argsort(firsts)
+
+    def loglikeobs(self, params: Any) -> Array:
+        """Return the log-likelihood of each independent unit, in the order of the data.
+
+        A unit is a study or, under a fixed background, a row of the current study.
+        """
+        likelihood, events, constants, order = self._units
+        return (likelihood.by_unit(events, self._checked(params))[0][0] + constants)[order]
+
+    def score_obs(self, params: Any, **kwds: Any) -> Array:
+        """Return the gradient of each unit of `loglikeobs`."""
+        likelihood, events, _, order = self._units
+        return likelihood.by_unit(events, self._checked(params))[1][0][order]
+
+    def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: rows of one study are not independent."""
+        raise UnavailableError("Rows share a background, so the Hessian has no factor by row.")
+
+    def expandparams(self, params: Any) -> NoReturn:
+        """Refuse: parameters cannot be fixed."""
+        raise UnavailableError("Parameters cannot be fixed. Use lr_test or a profile interval.")
+
+    reduceparams = expandparams
+
+    def fit(
+        self,
+        start_params: Any = None,
+        method: str | None = None,
+        maxiter: int = 200,
+        **options: Any,
+    ) -> LikelihoodResults:
+        """Maximize the likelihood, comparing zero dispersion with the interior maximum.
+
+        Parameters
+        ----------
+        start_params : array_like, optional
+            One more start, beside the two that are always tried.
+        method : str, optional
+            Accepted for statsmodels' sake, as `disp` is. The steps are always Newton's.
+        maxiter : int
+
+        Returns
+        -------
+        LikelihoodResults
+        """
+        check_fit_options(options)
+        start = None if start_params is None else self._checked(start_params)
+        events, steps = self._study.events, arguments.whole("maxiter", maxiter)
+        found = full_regression(self._likelihood, events, start, steps)
+        escape = escapes(self._likelihood, events, found.params)
+        free = np.ones(self.nparams, bool)
+        free[-self.k_extra :] = (found.params > 0)[-self.k_extra :] & ~escape[-self.k_extra :, 1]
+        covariance = invert(self.information(found.params), free) * np.outer(free, free)
+        return LikelihoodResults(self, conclude(self, found, covariance, escape))
+
+
+class BetaBinomial(_LikelihoodModel):
+    """Proportions whose study shares one beta-distributed background with history's distribution.
+
+    This is the model of Prentice et al. (1992), section 4. The parameters are `Intercept`
+    (logit α), the terms, and `gamma`. Most users will call `from_formula`.
+
+    Parameters
+    ----------
+    endog : array_like
+        The events, or two columns: events and non-events.
+    exog : array_like
+        The dose, then any covariates. An intercept is always fitted.
+    trials : array_like or number, optional
+    historical : array_like, optional
+        A flag, or study labels, as after a formula's bar.
+    current : optional
+    link : statsmodels link, optional
+        `LogC` gives Hoel's one-hit model.
+    dispersion_by : array_like, optional
+    missing : {"drop", "raise"}
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> fit = ht.BetaBinomial.from_formula("tumors / animals ~ dose | historical", data).fit()
+    >>> fit.params.round(3).to_dict()
+    {'Intercept': -2.373, 'dose': 0.655, 'gamma': 0.0}
+    """
+
+    _family, background = BINOMIAL, "exchangeable"
+
+
+class BinomialBetaBinomial(_LikelihoodModel):
+    """A binomial study whose background equals the mean of a beta-binomial history.
+
+    This is the model of Prentice et al. (1992), section 2. The arguments and the parameters are
+    those of `BetaBinomial`.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> fit = ht.BinomialBetaBinomial.from_formula("tumors ~ dose | historical", data).fit()
+    >>> round(fit.llf, 3)
+    -40.568
+    """
+
+    _family, background = BINOMIAL, "fixed"
+
+
+class NegativeBinomial(_LikelihoodModel):
+    """Poisson counts whose study shares one gamma-distributed background, as history's do.
+
+    This is the model of Leroux et al., section 2.1. The parameters are `Intercept` (log μ), the
+    terms, and `phi`. The arguments are those of `BetaBinomial`, with `exposure` for `trials` and
+    no `link`.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("coal_tar")
+    >>> fit = ht.NegativeBinomial.from_formula("revertants ~ dose | historical", data).fit()
+    >>> round(float(fit.params["phi"]), 3)
+    1.726
+    """
+
+    _family, background = POISSON, "exchangeable"
+
+
+class PoissonNegativeBinomial(_LikelihoodModel):
+    """A Poisson study whose background equals the mean of a negative binomial history.
+
+    This is the model of Leroux et al., section 2.2. The arguments and the parameters are those
+    of `NegativeBinomial`.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("coal_tar")
+    >>> model = ht.PoissonNegativeBinomial.from_formula("revertants ~ dose | historical", data)
+    >>> round(model.fit().llf, 2)
+    -80.82
+    """
+
+    _family, background = POISSON, "fixed"

@@ -1,0 +1,203 @@
+"""What a likelihood adds to a fit: information criteria, profiles and likelihood ratios."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from scipy import special
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from htcontrol import arguments
+from htcontrol.background.likelihood import Likelihood
+from htcontrol.background.newton import dispersion_unit, plain_fit
+from htcontrol.background.separation import escapes
+from htcontrol.background.starts import full_regression
+from htcontrol.display import wording
+from htcontrol.display.summary import Fact, Result, Summary, facts
+from htcontrol.errors import Note, UnavailableError, issue_warnings
+from htcontrol.numerics.arrays import Array
+from htcontrol.regression.profile import profile_bound
+from htcontrol.regression.results import FitResults, limit_values
+from htcontrol.regression.study_bootstrap import resample_studies
+from htcontrol.study.layout import independent_columns
+
+
+@dataclass(frozen=True, repr=False)
+class LikelihoodRatioTest(Result):
+    """The result of a fit's `lr_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int
+    term : str
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> ht.BetaBinomial.from_formula("tumors ~ dose | historical", data).fit().lr_test().df
+    1
+    """
+
+    statistic: float
+    pvalue: float
+    df: int
+    term: str
+    notes: list[str]
+
+    def summary(self) -> Summary:
+        """Show the test and its reference distribution."""
+        left: list[Fact] = [
+            ("Null hypothesis", f"{self.term} = 0"),
+            ("Degrees of freedom", self.df),
+        ]
+        right = [
+            ("chi2", wording.fixed(self.statistic, 3)),
+            ("p-value", wording.probability(self.pvalue)),
+        ]
+        return Summary("Likelihood Ratio Test", [facts(left, right)], self.notes)
+
+
+def _one_study(self: Any) -> NoReturn:
+    raise UnavailableError(
+        "A covariance from the units' scores needs many units for each parameter, but one study "
+        "holds all that is known of the dose. Use cov_params() or bootstrap()."
+    )
+
+
+class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
+    """A model fitted by maximum likelihood.
+
+    It answers as statsmodels' results do: `params`, `bse`, `pvalues`, `cov_params()`,
+    `conf_int()`, `t_test`, `wald_test`, `llf`, `aic`, `bic`, `predict`, `save` and the rest.
+
+    Attributes
+    ----------
+    converged : bool
+        False under separation too, where `params` holds the infinite limits.
+    notes : list of str
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> fit = ht.BetaBinomial.from_formula("tumors ~ dose | historical", data).fit()
+    >>> fit.predict({"dose": [0, 1.5]}).round(3).tolist()
+    [0.085, 0.199]
+    """
+
+    covjac = covjhj = bsejac = bsejhj = property(_one_study)
+
+    @cached_property
+    def llf(self) -> float:
+        """The log-likelihood, with its constants."""
+        return self.model.loglike(self._estimate.point)
+
+    @property
+    def hessv(self) -> Array:
+        """The Hessian at the estimates."""
+        return self.model.hessian(self._estimate.point)
+
+    @property
+    def score_obsv(self) -> Array:
+        """Each independent unit's gradient at the estimates."""
+        return self.model.score_obs(self._estimate.point)
+
+    def get_nlfun(self, fun: Any) -> NoReturn:
+        """Refuse, as statsmodels does."""
+        raise UnavailableError("statsmodels does not implement get_nlfun. Use get_prediction.")
+
+    def _facts(self) -> list[Fact]:
+        criteria = (("Log-Likelihood", self.llf), ("AIC", self.aic), ("BIC", self.bic))
+        return [(name, wording.fixed(value, 3)) for name, value in criteria]
+
+    def _profile(self, alpha: float, places: Array) -> Array:
+        likelihood, estimate = self.model._likelihood, self._estimate
+        layout, drop = likelihood.layout, special.chdtri(1, alpha) / 2
+        usual = np.full(len(self._names), dispersion_unit(layout))
+        usual[: likelihood.columns] = 1 / np.abs(layout.design).max(axis=0)
+        steps = np.where(self._regular, 2 * self._errors, usual)
+        bounds = np.tile([-np.inf, np.inf], (len(places), 1))
+        for row, side in np.argwhere(~estimate.escape[places]):
+            step = steps[places[row]] * (2 * side - 1)
+            given = self.model._study.events, estimate.point, places[row], step, drop
+            bounds[row, side] = profile_bound(likelihood, *given)
+        return bounds
+
+    def lr_test(self, term: str | None = None) -> LikelihoodRatioTest:
+        """Test that a term is zero, by the likelihood ratio.
+
+        Parameters
+        ----------
+        term : str, optional
+            A term of the formula, or ``"gamma"`` or ``"phi"``. By default, the tested term.
+
+        Returns
+        -------
+        LikelihoodRatioTest
+        """
+        model, terms = self.model, self.model._study.terms
+        layout = model._layout
+        events = model._study.events
+        dispersion = model._family.dispersion_name
+        term = terms.tested if term is None else term
+        term = (
+            term
+            if term in terms.slices
+            else arguments.choice("term", term, [*terms.slices, dispersion])
+        )
+        if term in terms.slices:
+            keep = np.ones(layout.design.shape[1], bool)
+            keep[terms.slices[term]] = False
+            reduced = Likelihood(layout.columns(keep), model._link, model._plain, model.k_extra)
+            value, df = full_regression(reduced, events).value, int((~keep).sum())
+            weights = np.arange(df + 1) == df
+            note = "The p-value is two-sided, from the chi-squared distribution."
+        else:
+            value, df = plain_fit(layout, model._link, events[None]).value[0], model.k_extra
+            weights = special.binom(df, np.arange(df + 1)) / 2**df
+            note = "Zero is a bound, so the p-value is from a mixture (Self and Liang 1987)."
+        statistic = 2 * (self.llf - model._constants.sum() - float(value))
+        statistic = float(statistic) if statistic > 1e-9 else 0.0
+        pvalue = float(weights[1:] @ special.chdtrc(np.arange(1, df + 1), statistic))
+        return LikelihoodRatioTest(statistic, pvalue if statistic else 1.0, df, term, [note])
+
+    def bootstrap(
+        self,
+        nrep: int = 100,
+        method: Any = None,
+        disp: Any = 0,
+        store: Any = 1,
+        rng: arguments.Seed = 0,
+    ) -> tuple[Array, Array, Array]:
+        """Refit on historical studies picked with replacement, each with a redrawn current study.
+
+        Returns
+        -------
+        mean, std, results : ndarray
+            As in statsmodels. A replicate with an infinite estimate stays in `results`, but not
+            in the mean and the standard deviation; a warning counts them.
+        """
+        model, generator = self.model, np.random.default_rng(arguments.seed(rng))
+        results = np.full((arguments.whole("nrep", nrep, 2), len(self._names)), np.nan)
+        for row in results:
+            given = model._study.events, self._estimate.point, generator
+            layout, events = resample_studies(model._likelihood, *given)
+            if independent_columns(layout.design).all():
+                plain = (layout.study == 0) & model._plain[0]
+                likelihood = Likelihood(layout, model._link, plain, model.k_extra)
+                point = full_regression(likelihood, events).params
+                row[:] = limit_values(point, escapes(likelihood, events, point))
+        finite = results[np.isfinite(results).all(axis=1)]
+        if len(finite) < 2:
+            raise UnavailableError(
+                "Hardly a replicate has finite estimates. Use a profile interval."
+            )
+        if len(finite) < len(results):
+            text = f"{len(results) - len(finite)} of {nrep} replicates have no finite estimate."
+            issue_warnings([Note(f"{text} The spread of the others is too small.", UserWarning)])
+        if store:
+            self.bootstrap_results = results
+        return finite.mean(axis=0), finite.std(axis=0), results

@@ -1,0 +1,244 @@
+"""What every fitted model answers, in statsmodels' terms."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
+
+from htcontrol import arguments
+from htcontrol.display.summary import Fact, Summary
+from htcontrol.errors import DataError, UnavailableError, issue_warnings
+from htcontrol.families.family import BINOMIAL
+from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.tails import critical_value, normal_tail
+from htcontrol.planning.design import Design
+from htcontrol.regression import prediction
+from htcontrol.regression.summary import summarize
+from htcontrol.regression.wald import WaldTests
+from htcontrol.storage import Stored
+from htcontrol.trend.result import TrendTest, run_trend_test
+from htcontrol.trend.settings import Settings
+
+
+class Estimate(NamedTuple):
+    """Where a fit stopped. The fields are part of the stored format."""
+
+    point: Array  # the coefficients, then each level's k; finite even under separation
+    covariance: Array  # of the reported parameters, with zeros for those that are held
+    escape: Array  # (parameters, 2): whether the likelihood never falls toward −inf, +inf
+    converged: bool
+    iterations: int
+    notes: list[str]
+
+
+def limit_values(point: Array, escape: Array) -> Array:
+    """Replace each estimate that runs off by its limit, or by NaN if it could run either way."""
+    limits = np.select([escape.all(axis=1), escape[:, 0]], [np.nan, -np.inf], np.inf)
+    return np.where(escape.any(axis=1), limits, point[: len(escape)])
+
+
+class FitResults(Stored, WaldTests, LikelihoodModelResults):
+    """The part of the results that likelihood and estimating-equation fits share."""
+
+    _df = np.inf  # of the reference distribution
+
+    def __init__(self, model: Any, estimate: Estimate) -> None:
+        self._estimate, self._names = estimate, list(model.exog_names)
+        self._open: Any = estimate.escape.any(axis=1)
+        self._regular = ~self._open & (np.diag(estimate.covariance) > 0)
+        covariance = np.where(np.outer(self._regular, self._regular), estimate.covariance, np.nan)
+        params = model._label(limit_values(estimate.point, estimate.escape), self._names)
+        LikelihoodModelResults.__init__(self, model, params, covariance)
+        self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
+        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.converged, self.notes = estimate.converged, estimate.notes
+        self.mle_retvals = {"converged": estimate.converged, "iterations": estimate.iterations}
+        self.cov_type = "nonrobust"
+
+    def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
+        """Refuse, once built: the errors and intervals would not follow new parameters."""
+        if "params" in vars(self):
+            raise UnavailableError("A fit's parameters cannot be replaced. Fit the model again.")
+        super().initialize(model, params, **kwargs)
+
+    @property
+    def _errors(self) -> Array:
+        return np.where(self._open, np.inf, np.sqrt(np.diag(self.normalized_cov_params)))
+
+    @property
+    def bse(self) -> Any:
+        """Standard errors: infinite under separation, and NaN for a dispersion of zero."""
+        return self.model._label(self._errors, self._names)
+
+    @property
+    def tvalues(self) -> Any:
+        """The estimates over their standard errors."""
+        ratios = self._estimate.point[: len(self._names)] / self._errors
+        return self.model._label(np.where(self._regular, ratios, np.nan), self._names)
+
+    @property
+    def pvalues(self) -> Any:
+        """Two-sided Wald p-values. With few events, `trend_test` is far more reliable."""
+        tails = normal_tail(np.asarray(self.tvalues), "two-sided", self._df)
+        return self.model._label(tails, self._names)
+
+    def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "wald") -> Any:
+        """Return confidence intervals.
+
+        Parameters
+        ----------
+        alpha : float
+        cols : list of names or positions, optional
+        method : {"wald", "profile"}
+            Likelihood models have profile intervals, which stay sound for a dispersion at or
+            near zero, and under separation.
+        """
+        alpha, places = arguments.number("alpha", alpha, 0, 1), np.arange(len(self._names))
+        if cols is not None:
+            wanted = np.atleast_1d(np.asarray(cols, dtype=object))
+            named = (
+                self._names.index(arguments.choice("cols", c, self._names))
+                if isinstance(c, str)
+                else c
+                for c in wanted
+            )
+            places = places[list(named)]
+        if arguments.choice("method", method, ("wald", "profile")) == "profile":
+            bounds = self._profile(alpha, places)
+        else:
+            reach = critical_value(alpha, self._df) * self._errors[places, None] * [-1, 1]
+            bounds = self._estimate.point[places, None] + reach
+        return self.model._label(bounds, [self._names[i] for i in places], [0, 1])
+
+    def _profile(self, alpha: float, places: Array) -> Array:
+        raise UnavailableError("Estimating equations have no likelihood to profile.")
+
+    def get_prediction(
+        self, exog: Any = None, which: str = "mean", transform: bool = True, exposure: Any = None
+    ) -> prediction.Prediction:
+        """Predict, with standard errors and intervals.
+
+        Parameters
+        ----------
+        exog : DataFrame or dict, optional
+            New rows. By default, the fitted ones.
+        which : {"mean", "current", "linear"}
+            The proportion or count of a study whose background is history's mean; the same for
+            the current study's own background, given its data; or the first on the link's scale.
+        transform : bool
+            If false, `exog` is a design matrix.
+        exposure : number or array_like, optional
+            For counts. By default 1 for new rows, and the data's for the fitted ones.
+
+        Returns
+        -------
+        Prediction
+        """
+        model, which = self.model, arguments.choice("which", which, prediction.WHICH)
+        design, index = model.exog, model._study.rows.index if model._labelled else None
+        if exog is not None:
+            design, index = prediction.new_design(model, exog, transform)
+        point, covariance = self._estimate.point[: len(self._names)], self._estimate.covariance
+        eta, error = prediction.predictor_error(model, point, covariance, design, which)
+        if self._open.any():
+            # A predictor that runs off has a standard error that is finite only by rounding.
+            touched = (design[:, self._open[: design.shape[1]]] != 0).any(axis=1)
+            error = np.where(touched & ((error > 1e3) | (np.abs(eta) > 20)), np.inf, error)
+        factor = prediction.row_exposure(model, exposure, exog is None, len(design))
+        link = None if which == "linear" else model._link
+        return prediction.Prediction(eta, error, link, factor, self._df, index)
+
+    def predict(
+        self, exog: Any = None, transform: bool = True, which: str = "mean", exposure: Any = None
+    ) -> Any:
+        """Predict proportions or counts. The arguments are those of `get_prediction`."""
+        found = self.get_prediction(exog, which, transform, exposure)
+        labels = found.row_labels
+        return found.predicted_mean if labels is None else pd.Series(found.predicted_mean, labels)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """Each row's proportion, or count, at history's mean background."""
+        return self.predict()
+
+    @property
+    def resid_response(self) -> Any:
+        """Observed less fitted proportions, or counts."""
+        rows = self.model._study.rows
+        observed = rows.events / rows.sizes if self.model._family is BINOMIAL else rows.events
+        return self.model._label(observed - np.asarray(self.fittedvalues), rows.index)
+
+    @property
+    def resid_pearson(self) -> Any:
+        """Residuals over their standard deviations, which include the background's dispersion."""
+        model, point, columns = self.model, self._estimate.point, self.exog.shape[1]
+        layout, rows, cell = model._layout, model._study.rows, model._study.cell
+        rates = model._link.mean(self.exog @ point[:columns])[0]
+        k, sizes = (point[columns + layout.level] * ~model._plain)[cell], rows.sizes
+        if layout.family is not BINOMIAL:
+            sizes = sizes * np.exp(np.minimum((self.exog * layout.within) @ point[:columns], 100))
+        variance = rows.sizes * layout.family.variance(rates) * layout.family.inflation(sizes, k)
+        residuals = (rows.events - rows.sizes * rates) / np.sqrt(variance * model._sample.scale)
+        return model._label(residuals, rows.index)
+
+    def trend_test(self, method: str | None = None, **options: Any) -> TrendTest:
+        """Run the score test that belongs to this model.
+
+        Parameters
+        ----------
+        method : str, optional
+        **options
+            `alternative`, `calibrate`, `n_resamples`, `rng` and `on_conflict`, as in `trend_test`.
+        """
+        model, own = self.model, self.model._options()
+        settings = Settings.read(**{"scale": own.get("scale")} | options)
+        method = method or model.background + "-gee" * ("background" in own)
+        study = replace(model._study, layout=model._layout)
+        test, notes = run_trend_test(study, method, settings)
+        if not model._canonical:
+            test.notes.append("The score test is that of the logit link, not of this model's.")
+        issue_warnings(note for note in notes if note not in model._notes)
+        return test
+
+    def design(self) -> Design:
+        """Return a `Design` with this study's doses, sizes and history, and these estimates."""
+        model, layout, point = self.model, self.model._layout, self._estimate.point
+        if not layout.simple or self._open[0]:
+            raise DataError("design() needs a finite background rate, and no covariates.")
+        mean, scale = float(model._link.mean(point[:1])[0][0]), model._sample.scale
+        size, history = np.split(layout.sizes, [layout.groups])
+        plates = None if model._sample.plates is None else scale
+        family = layout.family.name
+        return Design(
+            layout.doses, size, history, mean, point[2] * scale, family, model.background, plates
+        )
+
+    def summary(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+    ) -> Summary:
+        """Show the fit, the history behind it and what was assumed."""
+        return summarize(self, yname, xname, title, alpha)
+
+    def _facts(self) -> list[Fact]:
+        """Return the summary's lines that depend on the kind of fit."""
+        raise NotImplementedError
+
+    def remove_data(self) -> NoReturn:
+        """Refuse: a saved fit is rebuilt from its rows."""
+        raise UnavailableError("A saved fit is rebuilt from its rows, so they cannot be removed.")
+
+    def _state(self) -> dict[str, Any]:
+        kept = {name: vars(self)[name] for name in ["bootstrap_results"] if name in vars(self)}
+        return {"model": self.model, "estimate": self._estimate._asdict(), "attributes": kept}
+
+    @classmethod
+    def _restored(cls, state: dict[str, Any]) -> Any:
+        results: Any = cls(state["model"], Estimate(**state["estimate"]))
+        vars(results).update(state["attributes"])
+        return results

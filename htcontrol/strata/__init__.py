@@ -1,0 +1,1 @@
+"""Mantel-Haenszel tests for clusters in strata."""

@@ -1,0 +1,150 @@
+"""Compare two arms across strata when outcomes are correlated within clusters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from htcontrol.arguments import Missing
+from htcontrol.display import wording
+from htcontrol.errors import DataError, issue_warnings
+from htcontrol.numerics.arrays import Array
+from htcontrol.strata.reading import read_trial
+from htcontrol.strata.result import ClusterTest
+from htcontrol.strata.statistics import Strata, oddsratio_statistic
+from htcontrol.study.table import caller_namespace
+
+_FEW_STRATA = 15
+
+
+def mantel_haenszel(
+    formula: str,
+    data: Any,
+    treated: Any = None,
+    cluster: str | None = None,
+    *,
+    trials: Any = None,
+    missing: Missing = "drop",
+) -> ClusterTest:
+    """Run the Mantel-Haenszel tests of Zhang and Boos (1995) for correlated binary data.
+
+    Parameters
+    ----------
+    formula : str
+        ``"successes / episodes ~ arm | site"``. After the bar come the strata, one column or
+        several; without a bar there is one stratum.
+    data : DataFrame
+        A row for each cluster. A row is taken for an arm's total if a column named `patients`,
+        `subjects`, `clusters` or `litters` counts more than one and no arm has a second row.
+    treated : optional
+        The treated arm's label. By default it is told by words such as "placebo", or is the
+        later level. The summary says which.
+    cluster : str, optional
+        The column of cluster ids, if a row is an episode. The ids may restart in each stratum.
+    trials, missing
+        As in `trend_test`.
+
+    Returns
+    -------
+    ClusterTest
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("heartburn")
+    >>> test = ht.mantel_haenszel("successes / episodes ~ arm | site", data)
+    >>> test.tests.loc[["MH", "L"], "chi2"].round(2).tolist()
+    [37.53, 8.53]
+    """
+    rows = read_trial(formula, data, trials, treated, cluster, missing, caller_namespace())
+    arms = (np.bincount(rows.cell, minlength=2 * len(rows.strata)) > 0).reshape(-1, 2).sum(axis=1)
+    paired = arms == 2
+    if not paired.any():
+        raise DataError(
+            "No stratum has both arms, so there is nothing to compare. Use coarser strata."
+        )
+    cell, events, sizes = rows.cell, rows.events, rows.sizes
+    if not paired.all():
+        keep = paired[cell // 2]
+        cell = (2 * (paired.cumsum() - 1)[cell // 2] + cell % 2)[keep]
+        events, sizes = events[keep], sizes[keep]
+    strata = Strata(events[None], sizes, cell)
+    function = strata.estimating_function()[0]
+    single = bool(strata.clusters.max() == 1)
+    variances = {"U": strata.unpooled_variance()[0], "L": strata.liang_variance()[0]}
+    tests = _tests(strata, function, variances, single, rows.totals)
+
+    issue_warnings(rows.notes)
+    notes, informative = [note.text for note in rows.notes], int(strata.informative.sum())
+    for count, what in (
+        (int((arms == 1).sum()), "one arm"),
+        (len(strata.n) - informative, "no successes, or nothing else"),
+    ):
+        if count:
+            subject = wording.counted(count, "stratum has", "strata have")
+            notes.append(f"{subject} {what}, and add{'s' * (count == 1)} nothing.")
+    if single:
+        notes.append("Each arm of a stratum has one row, so the headline is T_L.")
+    totals = {"treated_successes": strata.x[0], "treated_trials": strata.n}
+    totals |= {"control_successes": strata.y[0], "control_trials": strata.m}
+    return ClusterTest(
+        symbol="L" if single else "P",
+        tests=tests,
+        oddsratio=float(strata.oddsratio[0]),
+        treated=rows.treated,
+        control=rows.control,
+        response=rows.response,
+        n_clusters=len(cell),
+        strata=pd.DataFrame(totals, pd.Index(rows.strata)[paired]),
+        notes=notes,
+        _function=function,
+        _variances=variances,
+    )
+
+
+def _tests(
+    strata: Strata, function: Array, variances: dict[str, Array], single: bool, totals: str | None
+) -> pd.DataFrame:
+    chi2 = {
+        "MH": strata.mantel_haenszel()[0],
+        "Cochran": strata.cochran()[0],
+        "L": np.nan_to_num(float(oddsratio_statistic(function, variances["L"], 1.0))),
+        "DD": np.nan,
+        "P": strata.pooled()[0],
+        "U": float(oddsratio_statistic(function, variances["U"], 1.0)),
+        "ANOVA": np.nan,
+    }
+    informative = int(strata.informative.sum())
+    if not informative:
+        note = "No stratum is informative, so p = 1 and there is no odds ratio."
+        return pd.DataFrame({"chi2": 0.0, "pvalue": 1.0, "note": note}, list(chi2))
+
+    notes, undefined, df = dict.fromkeys(chi2, ""), {}, 0
+    if single:
+        needing = ["DD", "U", "ANOVA", *["P"] * (totals is not None)]
+        undefined = dict.fromkeys(
+            needing, "This needs a row for each of several clusters in an arm."
+        )
+        notes["P"] = "With one row for each arm, this equals T_L."
+    else:
+        chi2["DD"] = strata.donald_donner()[0]
+        chi2["ANOVA"], df = (column[0] for column in strata.anova())
+        if dominated := int((strata.informative[0] & strata.dominated).sum()):
+            where = wording.counted(dominated, "stratum", "strata")
+            undefined["U"] = (
+                f"In {where}, one cluster holds half of its arm or more, so V_U is undefined."
+            )
+        elif np.isnan(chi2["U"]):
+            undefined["U"] = "The clusters do not vary within their arms, so V_U is zero."
+        if not df:
+            undefined["ANOVA"] = (
+                "The clusters do not vary within their arms, so there is no error term."
+            )
+    if informative < _FEW_STRATA:
+        few = wording.counted(informative, "stratum", "strata")
+        notes["L"] = f"With {few}, this cannot exceed {informative} and has little power."
+    chi2 |= dict.fromkeys(undefined, np.nan)
+    pvalues = {name: special.chdtrc(1, value) for name, value in chi2.items()}
+    pvalues["ANOVA"] = special.fdtrc(1, max(df, 1), chi2["ANOVA"])
+    return pd.DataFrame({"chi2": chi2, "pvalue": pvalues, "note": notes | undefined})

@@ -1,0 +1,187 @@
+"""The result of the Mantel-Haenszel tests for clusters, with its odds ratio."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from scipy import special
+
+from htcontrol import arguments
+from htcontrol.display import wording
+from htcontrol.display.summary import Block, Fact, Result, Summary, facts
+from htcontrol.errors import Note, issue_warnings
+from htcontrol.numerics.arrays import Array
+from htcontrol.storage import Stored
+from htcontrol.strata.statistics import Pieces, confidence_set, oddsratio_statistic
+
+_DESCRIPTIONS = {
+    "MH": "MH: Mantel-Haenszel (ignores clustering)",
+    "Cochran": "Cochran (ignores clustering)",
+    "L": "L: Liang, from variation among strata",
+    "DD": "DD: Donald-Donner, one correlation",
+    "P": "P: Zhang-Boos, pooled",
+    "U": "U: Zhang-Boos, unpooled",
+    "ANOVA": "ANOVA: clusters weighted equally (F)",
+}
+
+
+class ConfidenceSet(Stored, tuple[float, float]):
+    """The lower and the upper end of a confidence set for the odds ratio.
+
+    Attributes
+    ----------
+    pieces : tuple of pairs
+        The set itself: one interval, two rays, or nothing.
+    note : str
+        What the set is, if it is not a closed interval, or why there is none.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("heartburn")
+    >>> test = ht.mantel_haenszel("successes / episodes ~ arm | site", data)
+    >>> lower, upper = test.conf_int(method="L")
+    >>> round(lower, 2), round(upper, 2)
+    (1.18, 1.73)
+    """
+
+    pieces: Pieces
+    note: str
+
+    def __new__(cls, pieces: Pieces, note: str) -> "ConfidenceSet":
+        ends = (pieces[0][0], pieces[-1][1]) if pieces else (math.nan, math.nan)
+        self = super().__new__(cls, ends)
+        self.pieces, self.note = pieces, note
+        return self
+
+    def _state(self) -> dict[str, Any]:
+        return {"pieces": self.pieces, "note": self.note}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ClusterTest(Result):
+    """The result of `mantel_haenszel`.
+
+    Attributes
+    ----------
+    chi2, pvalue : float
+        Of T_P or, with totals only, of T_L. `symbol` says which.
+    tests : DataFrame
+        Rows `MH`, `Cochran`, `L`, `DD`, `P`, `U` and `ANOVA` (an F statistic); columns `chi2`,
+        `pvalue` and `note`. A test that is undefined has no numbers, and its note says why.
+    oddsratio : float
+        The Mantel-Haenszel estimate, of the treated arm over the control.
+    treated, control
+        The arms' labels.
+    strata : DataFrame
+        The successes and trials of each arm, in the strata that have both.
+    notes : list of str
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("heartburn")
+    >>> test = ht.mantel_haenszel("successes / episodes ~ arm | site", data)
+    >>> test.symbol, round(test.chi2, 2), round(test.oddsratio, 3)
+    ('L', 8.53, 1.415)
+    """
+
+    symbol: str
+    tests: pd.DataFrame
+    oddsratio: float
+    treated: Any
+    control: Any
+    response: str
+    n_clusters: int
+    strata: pd.DataFrame
+    notes: list[str]
+    _function: Array  # R and S of Σu = R − ΨS
+    _variances: dict[str, Array]  # for "L" and "U", as quadratics in Ψ
+
+    @property
+    def chi2(self) -> float:
+        """The headline statistic."""
+        return float(self.tests.loc[self.symbol, "chi2"])
+
+    @property
+    def pvalue(self) -> float:
+        """The headline statistic's two-sided p-value."""
+        return float(self.tests.loc[self.symbol, "pvalue"])
+
+    def _set(self, alpha: float, method: str) -> ConfidenceSet:
+        critical = special.chdtri(1, arguments.number("alpha", alpha, 0, 1))
+        pieces: Pieces = ()
+        note = f"C_{method} is undefined. {self.tests.loc[method, 'note']}"
+        if not math.isnan(self.tests.loc[method, "chi2"]):
+            pieces = confidence_set(self._function, self._variances[method], critical)
+            shape = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in pieces) or "empty"
+            closed = len(pieces) == 1 and pieces[0][1] < math.inf
+            note = "" if closed else f"C_{method} is not a closed interval: it is {shape}."
+        return ConfidenceSet(pieces, note)
+
+    def conf_int(self, alpha: float = 0.05, method: str = "U") -> ConfidenceSet:
+        """Return the common odds ratios that T_U, or T_L, does not reject.
+
+        If they are not a closed interval, a warning says what they are.
+
+        Parameters
+        ----------
+        alpha : float
+        method : {"U", "L"}
+
+        Returns
+        -------
+        ConfidenceSet
+            A pair, `lower` and `upper`.
+        """
+        ends = self._set(alpha, arguments.choice("method", method, self._variances))
+        issue_warnings([Note(ends.note, UserWarning)] if ends.note else [])
+        return ends
+
+    def test_oddsratio(self, value: float = 1.0, method: str = "U") -> pd.Series:
+        """Test that the common odds ratio has a value.
+
+        Returns
+        -------
+        Series
+            `chi2`, `pvalue` and `note`, as in a row of `tests`.
+        """
+        method = arguments.choice("method", method, self._variances)
+        value = arguments.number("value", value, 0, 1e100)
+        chi2 = float(oddsratio_statistic(self._function, self._variances[method], value))
+        why = self.tests.loc[method, "note"] or "The variance is not positive at this odds ratio."
+        row = {
+            "chi2": chi2,
+            "pvalue": float(special.chdtrc(1, chi2)),
+            "note": why * math.isnan(chi2),
+        }
+        return pd.Series(row, name=method)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Show the arms, the odds ratio with its intervals, and every test."""
+        totals = self.strata.sum().to_numpy().reshape(2, 2)
+        left: list[Fact] = [("Response", self.response)]
+        for role, arm, (events, size) in zip(
+            ("Treated", "Control"), (self.treated, self.control), totals, strict=True
+        ):
+            left.append((f"{role} ({arm})", f"{events:,.0f} / {size:,.0f}"))
+        left.append(("Strata, clusters", f"{len(self.strata):,}, {self.n_clusters:,}"))
+        right: list[Fact] = [
+            (f"p-value (T_{self.symbol})", wording.probability(self.pvalue)),
+            ("Common odds ratio", wording.figure(self.oddsratio)),
+        ]
+        notes = list(self.notes)
+        for method in ("U", "L"):
+            ends = self._set(alpha, method)
+            shown = " to ".join(map(wording.figure, ends)) if len(ends.pieces) == 1 else "see notes"
+            right.append((f"{100 * (1 - alpha):g}% interval (C_{method})", shown))
+            notes += [ends.note] if ends.note and "undefined" not in ends.note else []
+        for note, rows in self.tests.groupby("note", sort=False):
+            notes += [f"{', '.join(rows.index)}: {note}"] if note and note not in notes else []
+        table = [
+            [_DESCRIPTIONS[name], wording.fixed(chi2, 3), wording.probability(p)]
+            for name, chi2, p, _ in self.tests.itertuples()
+        ]
+        blocks = [facts(left, right), Block(["", "chi2", "p-value"], table)]
+        return Summary("Mantel-Haenszel Tests for Clusters", blocks, notes)

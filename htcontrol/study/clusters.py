@@ -1,0 +1,55 @@
+"""What reading litters and reading patients have in common."""
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.errors import DataError, Note
+from htcontrol.numerics.arrays import Array
+from htcontrol.study.membership import read_labels
+from htcontrol.study.response import Response, occupied_rows
+from htcontrol.study.table import Table, complete_rows
+
+
+def kept_rows(
+    table: Table, response: Response, absent: dict[str, Array], missing: str, notes: list[Note]
+) -> Array:
+    """Mark the rows that are complete and not empty."""
+    absent = absent | {response.size_name or "trials": np.isnan(response.sizes)}
+    absent[response.name] = np.isnan(response.events)
+    keep = occupied_rows(table, response, complete_rows(table, absent, missing, notes), notes)
+    if not keep.any():
+        raise DataError("There are no complete rows to test. Check the data for empty columns.")
+    return keep
+
+
+def pool_clusters(
+    response: Response, keep: Array, group: Array, ids: Array | None
+) -> tuple[Array, Array, Array]:
+    """Return each cluster's group, events and size. Its id may recur in other groups."""
+    events, sizes = response.events[keep], response.sizes[keep]
+    if ids is None:
+        return group, events, sizes
+    width = int(ids.max()) + 1
+    cluster, keys = pd.factorize(group * width + ids[keep])
+    return keys // width, np.bincount(cluster, events), np.bincount(cluster, sizes)
+
+
+def cluster_ids(table: Table, cluster: str | None, absent: dict[str, Array]) -> Array | None:
+    """Return each row's cluster, and add the rows without one to `absent`."""
+    if cluster is None:
+        return None
+    if not isinstance(cluster, str):
+        raise DataError("cluster must be the name of a column.")
+    ids = read_labels(table, (cluster,))[0]
+    absent[cluster] = ids < 0
+    return ids
+
+
+def note_single_outcomes(sizes: Array, unit: str, group: str, notes: list[Note]) -> None:
+    """Ask after `cluster=` where every cluster has one outcome."""
+    if sizes.max() == 1:
+        text = (
+            f"Each row is one {unit} and counts as independent. If several share a {group}, pass "
+            "cluster=."
+        )
+        notes.append(Note(text))

@@ -1,0 +1,110 @@
+"""The fixed part of a data set: everything but the events."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from htcontrol.families.family import Family
+from htcontrol.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Cells, sorted by study. Study 0 is the current one.
+
+    A cell is the animals or plates of one study that share a row of the design matrix. Events
+    travel apart from their layout, as an array of shape (batch, cells).
+    """
+
+    family: Family
+    sizes: Array
+    design: Array  # (cells, columns); column 0 is the intercept
+    study: Array
+    within: Array  # the columns that act on cells, not on a study's background
+    level: Array  # which dispersion each cell's study has
+    control: Array  # the cells of the concurrent control group
+    tested: int = 1
+    drift: float = 1.0  # the current study's prior odds, or rate, over history's
+
+    @classmethod
+    def of(cls, family: Family, doses: Array, sizes: Array, history: Array) -> "Layout":
+        """Lay out dose groups and historical groups that have no covariates."""
+        scores = np.concatenate([doses, np.zeros(len(history))])
+        study = np.concatenate([np.zeros(len(doses), int), np.arange(1, len(history) + 1)])
+        return cls(
+            family,
+            np.concatenate([sizes, history]).astype(float),
+            np.column_stack([np.ones(len(scores)), scores]),
+            study,
+            np.array([False, True]),
+            np.zeros(len(scores), int),
+            (study == 0) & (scores == 0),
+        )
+
+    @cached_property
+    def groups(self) -> int:
+        """The number of cells in the current study."""
+        return int(np.searchsorted(self.study, 1))
+
+    @cached_property
+    def doses(self) -> Array:
+        """The tested scores of the current study's cells."""
+        return self.design[: self.groups, self.tested]
+
+    @cached_property
+    def starts(self) -> Array:
+        """The first cell of each study."""
+        return np.flatnonzero(np.diff(self.study, prepend=-1))
+
+    @cached_property
+    def position(self) -> Array:
+        """Each cell's study, as an index into `starts`."""
+        return np.searchsorted(self.study[self.starts], self.study)
+
+    @cached_property
+    def simple(self) -> bool:
+        """Whether there is no covariate, and one dispersion."""
+        return self.design.shape[1] == 2 and not self.level.any()
+
+    @cached_property
+    def offset(self) -> Array:
+        """The drift of each cell, on the scale of the linear predictor."""
+        return np.where(self.study == 0, np.log(self.drift), 0.0)
+
+    def by_study(self, values: Array, axis: int = -1) -> Array:
+        """Total values over each study's cells."""
+        if len(self.starts) == len(self.study):
+            return values
+        return np.add.reduceat(values, self.starts, axis=axis)
+
+    def cells(self, keep: Array) -> "Layout":
+        """Keep some cells."""
+        names = ("sizes", "design", "study", "level", "control")
+        return replace(self, **{name: getattr(self, name)[keep] for name in names})
+
+    def concurrent(self) -> "Layout":
+        """Return the current study alone, without the covariates that are constant in it."""
+        alone = self.cells(self.study == 0)
+        keep = np.ptp(alone.design, axis=0) > 0
+        keep[[0, self.tested]] = True
+        return replace(alone.columns(keep), level=0 * alone.level, drift=1.0)
+
+    def columns(self, keep: Array) -> "Layout":
+        """Keep the columns of a mask."""
+        tested = int(keep[: self.tested].sum())
+        return replace(self, design=self.design[:, keep], within=self.within[keep], tested=tested)
+
+
+def independent_columns(design: Array) -> Array:
+    """Mark each column that the marked ones before it do not explain."""
+    basis = np.zeros((len(design), 0))
+    keep = np.zeros(design.shape[1], bool)
+    for j, column in enumerate(design.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        length = np.linalg.norm(rest)
+        if length > 1e-9 * np.linalg.norm(column):
+            keep[j] = True
+            basis = np.column_stack([basis, rest / length])
+    return keep

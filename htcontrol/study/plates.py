@@ -1,0 +1,50 @@
+"""Replicate plates, and their variance as a multiple of the Poisson variance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from htcontrol.background.draws import NullModel
+from htcontrol.numerics.arrays import Array, divide
+
+
+@dataclass(frozen=True)
+class Plates:
+    """The rows behind a layout's cells, sorted by cell."""
+
+    exposure: Array
+    cell: Array
+    fixed_scale: float | None = None  # None where the scale is estimated
+
+    @cached_property
+    def _starts(self) -> Array:
+        return np.flatnonzero(np.diff(self.cell, prepend=-1))
+
+    def totals(self, counts: Array) -> Array:
+        """Total counts of shape (batch, plates) by cell."""
+        return np.add.reduceat(counts, self._starts, axis=-1)
+
+    def pearson(self, counts: Array) -> tuple[Array, Array]:
+        """Return Pearson's χ² among replicates, and its degrees of freedom.
+
+        A group without a single count says nothing about variance, and gives no degrees.
+        """
+        totals = self.totals(counts)
+        expected = (totals / self.totals(self.exposure))[:, self.cell] * self.exposure
+        chi2 = divide((counts - expected) ** 2, expected).sum(axis=1)
+        return chi2, (totals > 0) @ (np.bincount(self.cell) - 1.0)
+
+    def scale(self, counts: Array) -> tuple[Array, Array]:
+        """Return the variance ratio, and its degrees of freedom (infinite where it is fixed)."""
+        if self.fixed_scale is not None:
+            return np.full(len(counts), self.fixed_scale), np.full(len(counts), np.inf)
+        chi2, df = self.pearson(counts)
+        return np.maximum(divide(chi2, df), 1.0), np.where(df > 0, df, np.inf)
+
+    def draw(self, model: NullModel, scale: float, rng: np.random.Generator, count: int) -> Array:
+        """Draw plates whose variance is `scale` times their mean."""
+        means = model.rates(rng, count)[:, self.cell] * self.exposure
+        if scale > 1:
+            means = rng.standard_gamma(means / (scale - 1)) * (scale - 1)
+        return rng.poisson(means) * 1.0

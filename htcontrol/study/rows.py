@@ -1,0 +1,51 @@
+"""Validated rows as plain values: a copy that outlives the user's frames, and can be stored."""
+
+import importlib
+from dataclasses import dataclass, fields
+from types import ModuleType
+from typing import Any
+
+import pandas as pd
+
+from htcontrol.errors import NOTE_KINDS, Note
+from htcontrol.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """All that a study is built from. The fields are part of the stored format."""
+
+    formula: str
+    family: str
+    response: str
+    size_name: str | None
+    events: Array
+    sizes: Array
+    doses: Array
+    study: Array  # 0 for the current study
+    index: pd.Index
+    covariates: dict[str, pd.Series]
+    levels: pd.Series | None  # the column of `dispersion_by`
+    times: Array | None
+    term: str
+    dose_name: str
+    scores: dict[Any, float] | None
+    namespace: dict[str, Any]  # what the terms use of the caller's variables
+    notes: tuple[Note, ...]
+
+    def state(self) -> dict[str, Any]:
+        """Return the fields without any class of this package, and with modules by name."""
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        modules = {n: v.__name__ for n, v in self.namespace.items() if isinstance(v, ModuleType)}
+        others = {name: value for name, value in self.namespace.items() if name not in modules}
+        notes = [(text, kind and kind.__name__) for text, kind in self.notes]
+        return state | {"namespace": others, "modules": modules, "notes": notes}
+
+    @classmethod
+    def restored(cls, state: dict[str, Any]) -> "Record":
+        """Undo `state`."""
+        state = dict(state)
+        modules = {n: importlib.import_module(v) for n, v in state.pop("modules").items()}
+        notes = tuple(Note(text, NOTE_KINDS.get(kind)) for text, kind in state["notes"])
+        state.update(namespace=state["namespace"] | modules, notes=notes)
+        return cls(**state)

@@ -1,0 +1,225 @@
+"""Read-only access to a user's frame, with errors that name the column and the row."""
+
+import builtins
+import datetime
+import re
+import unicodedata
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.arguments import choice, listing, suggestion
+from htcontrol.errors import DataError, Note, caller
+from htcontrol.numerics.arrays import Array
+
+YES_NO = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
+LOOSE_HEADERS = "loose_headers"  # in a frame's attrs: names match whatever their case or padding
+SPREADSHEET_DATE = (
+    "A spreadsheet has probably turned an incidence such as 1/20 into a date. Format the column "
+    "as text, and type it again."
+)
+
+
+def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """Accept a pandas frame, a dict of columns, or any frame with `to_pandas`."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise DataError(f"The columns of {name} must have one length: {error}.") from None
+    hint = " Read a file with read_table first." if isinstance(data, str) else ""
+    raise DataError(
+        f"{name} must be a data frame or a dict of columns, not a {type(data).__name__}.{hint}"
+    )
+
+
+def caller_namespace() -> Mapping[str, Any]:
+    """Return the variables that the user's formula may use; `np` is always among them."""
+    frame = caller()[0]
+    return ChainMap(dict(frame.f_locals), frame.f_globals, {"np": np})
+
+
+def folded(value: Any) -> str:
+    """Return a label without case or padding, and with one spelling of each accent."""
+    return unicodedata.normalize("NFC", " ".join(str(value).split()).casefold())
+
+
+def label_key(value: Any) -> str:
+    """Return a folded label; 1, 1.0 and '1' have one key."""
+    text = folded(value)
+    try:
+        return repr(float(text) + 0.0) if len(text) < 16 else text
+    except ValueError:
+        return text
+
+
+def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
+    """Return codes and distinct values. Missing and blank entries have the code −1."""
+    codes, uniques = pd.factorize(column)
+    values = uniques.tolist()
+    if not pd.api.types.is_numeric_dtype(column.dtype):
+        trimmed = [(value.strip() or None) if isinstance(value, str) else value for value in values]
+        merged, kept = pd.factorize(pd.Series(trimmed, dtype=object))
+        codes, values = np.append(merged, -1)[codes], kept.tolist()
+    return codes, values
+
+
+def find_header(frame: pd.DataFrame, name: str) -> str | None:
+    """Return the column that a name means. In a file's frame, 'Dose' finds 'dose (ppm)' too."""
+    if name in frame.columns:
+        return name
+    if not frame.attrs.get(LOOSE_HEADERS) or name in ("C", "I", "Q"):
+        return None
+    for ignored in (r"[\s_.-]", r"[(\[].*[)\]]$|[\s_.-]"):
+        wanted = re.sub(r"[\s_.-]", "", name).lower()
+        found = [c for c in frame.columns if re.sub(ignored, "", str(c)).lower() == wanted]
+        if len(found) == 1:
+            return found[0]
+    return None
+
+
+def _spelled(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return YES_NO.get(label_key(value))
+
+
+def _decimal_values(column: pd.Series) -> Array:
+    """Widen short floats by their printed digits.
+
+    In single precision, 0.1 + 0.2 and 0.3 differ enough to lose an exact test its ties.
+    """
+    short = column.to_numpy(dtype=f"f{column.dtype.itemsize}", na_value=np.nan)
+    values, codes = np.unique(short, return_inverse=True)
+    return values.astype(str).astype(float)[codes]
+
+
+class Table:
+    """One frame. `origin` says which, in messages."""
+
+    def __init__(self, data: Any, namespace: Mapping[str, Any], origin: str = "") -> None:
+        self.frame, self.namespace = as_frame(data, origin or "data"), namespace
+        self.where = f" of {origin}" if origin else ""
+        self.used: dict[str, pd.Series] = {}
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def has(self, name: str) -> bool:
+        """Whether a name is a column, or an array of the caller's with an entry for each row."""
+        if find_header(self.frame, name) is not None:
+            return True
+        value = None if self.where else self.namespace.get(name)
+        return isinstance(value, np.ndarray | pd.Series) and value.shape == (len(self),)
+
+    def knows(self, name: str) -> bool:
+        """Whether a name means anything at all."""
+        return self.has(name) or name in self.namespace or hasattr(builtins, name)
+
+    def unknown(self, name: str) -> DataError:
+        """Return the error for a name that is not a column."""
+        columns = self.frame.columns
+        return DataError(
+            f"There is no column {name!r}{self.where.replace(' of ', ' in ')}."
+            f"{suggestion(name, columns)} The columns are {listing(columns) or 'none'}."
+        )
+
+    def column(self, name: str) -> pd.Series:
+        """Return a column, and remember that it was used."""
+        if name not in self.used:
+            if not self.has(name):
+                raise self.unknown(name)
+            if (header := find_header(self.frame, name)) is not None:
+                column = self.frame[header]
+            else:
+                column = self.aligned(name, self.namespace[name])
+            if isinstance(column, pd.DataFrame):
+                raise DataError(f"Two columns{self.where} are named {name!r}. Rename one.")
+            self.used[name] = column
+        return self.used[name]
+
+    def aligned(self, name: str, values: Any) -> pd.Series:
+        """Return an array as a column. A Series with the frame's labels is matched by label."""
+        index = self.frame.index
+        if isinstance(values, pd.Series) and not values.index.equals(index):
+            if not (values.index.is_unique and index.isin(values.index).all()):
+                raise DataError(f"The index of {name} does not match the data's. Pass an array.")
+            return values.loc[index]
+        if np.shape(values) != (len(self),):
+            raise DataError(
+                f"{name} has shape {np.shape(values)}, but there are {len(self)} rows{self.where}. "
+                "Give one value a row, or a column's name."
+            )
+        return values if isinstance(values, pd.Series) else pd.Series(values, index=index)
+
+    def row(self, position: int) -> str:
+        """Name a row by its label, and by its position too where labels repeat."""
+        index = self.frame.index
+        place = "" if index.is_unique else f" (position {position})"
+        return f"Row {index[position]}{place}{self.where}"
+
+    def refuse(self, bad: Array, message: Callable[[int], str]) -> None:
+        """Raise for the first marked row; `message` finishes the sentence about it."""
+        if bad.any():
+            first, others = int(np.argmax(bad)), int(bad.sum()) - 1
+            more = f" So {'does 1 more row' if others == 1 else f'do {others} more rows'}."
+            raise DataError(f"{self.row(first)} {message(first)}{more if others else ''}")
+
+    def numbers(
+        self,
+        name: str,
+        column: pd.Series | None = None,
+        read: Callable[[Any], float | None] | None = None,
+        advice: str = "Correct it, or leave the cell empty.",
+    ) -> Array:
+        """Return a column as floats, with NaN for missing. Text may spell numbers."""
+        column = self.column(name) if column is None else column
+        if read is None and column.dtype.kind in "biuf":
+            if column.dtype.kind == "f" and column.dtype.itemsize < 8:
+                return _decimal_values(column)
+            if isinstance(column.dtype, np.dtype):
+                return np.array(column, dtype=float)
+            return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        codes, values = distinct(column)
+        parsed = [(read or _spelled)(value) for value in values]
+        bad = np.array([value is None for value in parsed] + [False])[codes]
+        if bad.any() and isinstance(values[codes[np.argmax(bad)]], datetime.date):
+            advice = SPREADSHEET_DATE
+        self.refuse(
+            bad,
+            lambda i: f"has {str(values[codes[i]])!r} in {name!r}, which is not a number. {advice}",
+        )
+        return np.array([*parsed, np.nan], dtype=float)[codes]
+
+
+def complete_rows(
+    table: Table, absent: Mapping[str, Array], missing: str, notes: list[Note]
+) -> Array:
+    """Mark the rows that have every value; drop the others with a warning, or refuse them."""
+    strict = (
+        choice("missing", "raise" if missing == "none" else missing, ("drop", "raise")) == "raise"
+    )
+    gaps = {name: rows for name, rows in absent.items() if rows.any()}
+    if not gaps:
+        return np.ones(len(table), bool)
+    if strict:
+        name, rows = next(iter(gaps.items()))
+        table.refuse(
+            rows, lambda _: f'has no value in {name!r}. Fill it in, or pass missing="drop".'
+        )
+    dropped = np.logical_or.reduce(list(gaps.values()))
+    count, first = int(dropped.sum()), table.row(int(np.argmax(dropped)))
+    text = (
+        f"{count} row{' was' if count == 1 else 's were'} dropped for missing values in "
+        f"{listing(gaps)} ({'' if count == 1 else 'the first is '}r{first[1:]})."
+    )
+    notes.append(Note(text, UserWarning))
+    return ~dropped

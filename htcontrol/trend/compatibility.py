@@ -1,0 +1,139 @@
+"""Ask whether the concurrent control agrees with history."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from htcontrol.arguments import Missing, choice
+from htcontrol.background.agreement import COMPATIBILITY_METHODS, agreement
+from htcontrol.display import wording
+from htcontrol.display.summary import Result, Summary, facts
+from htcontrol.errors import DataError, issue_warnings
+from htcontrol.study.reader import Source
+from htcontrol.study.study import read_study
+from htcontrol.study.table import caller_namespace
+from htcontrol.trend import applicability
+from htcontrol.trend.settings import Settings, make_sample
+
+_NULLS = {
+    "predictive": "is one more draw from the distribution fitted to history",
+    "score": "has history's mean rate (the likelihood score test of Prentice et al. 1992)",
+    "gee": "has history's mean rate (the estimating-equation test of Prentice et al. 1992)",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class CompatibilityTest(Result):
+    """The result of `compatibility_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The standardized difference; negative if the concurrent control is below history.
+    chi2, pvalue : float
+        The p-value is two-sided.
+    observed, expected, size : float
+        The concurrent control's events, those expected under the null hypothesis, and its size.
+    method : str
+    notes : list of str
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> ht.compatibility_test("tumors ~ dose | historical", data).observed
+    2.0
+    """
+
+    method: str
+    observed: float
+    size: float
+    expected: float
+    statistic: float
+    pvalue: float
+    notes: list[str]
+
+    @property
+    def chi2(self) -> float:
+        """The squared statistic."""
+        return self.statistic**2
+
+    def summary(self) -> Summary:
+        """Show the concurrent control beside what history predicts."""
+        left = [
+            ("Control's size", wording.figure(self.size)),
+            ("Events observed", wording.figure(self.observed)),
+            ("Events expected", wording.figure(self.expected)),
+        ]
+        right = [
+            ("Method", self.method),
+            ("z", wording.fixed(self.statistic, 3)),
+            ("p-value (two-sided)", wording.probability(self.pvalue)),
+        ]
+        notes = [
+            f"Null hypothesis: the concurrent control {_NULLS[self.method]}.",
+            "One control group has little power to show drift: see a trend test's sensitivity().",
+        ]
+        title = "Compatibility of the Concurrent Control with History"
+        return Summary(title, [facts(left, right)], [*notes, *self.notes])
+
+
+def compatibility_test(
+    formula: str,
+    data: Any,
+    *,
+    trials: Any = None,
+    exposure: Any = None,
+    history: Any = None,
+    current: Any = None,
+    term: str | None = None,
+    scores: Mapping[Any, float] | None = None,
+    method: str = "predictive",
+    missing: Missing = "drop",
+    scale: float | str | None = None,
+    time: str | None = None,
+    k: float = 3,
+) -> CompatibilityTest:
+    """Test whether the concurrent control agrees with the historical controls.
+
+    The other arguments are those of `trend_test`.
+
+    Parameters
+    ----------
+    method : {"predictive", "score", "gee"}
+        ``"predictive"`` doubles the control's tail probability under the distribution fitted to
+        history. The others test that its rate equals history's mean (Prentice et al. 1992, §6).
+
+    Returns
+    -------
+    CompatibilityTest
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> round(ht.compatibility_test("tumors ~ dose | historical", data, method="score").chi2, 3)
+    0.063
+    """
+    method = choice("method", method, COMPATIBILITY_METHODS)
+    settings = Settings.read(scale=scale, k=k)
+    given = formula, data, trials, exposure, history, current, term, scores, missing, time
+    study = read_study(Source(*given, namespace=caller_namespace()))
+    applicability.check_tested_term(study)
+    sample, notes = make_sample(study, settings)
+    check = agreement(sample, method)
+    if check is None:
+        why = "No historical study shares this study's covariates. Remove a covariate."
+        if not study.layout.study.any():
+            why = "There are no historical rows. Add '| historical' to the formula, or history=."
+        elif not study.layout.control.any():
+            why = f"No current row has 0 in {study.rows.dose_name!r}. Add the control group."
+        raise DataError(f"There is nothing to compare. {why}")
+    issue_warnings(notes := [*study.rows.notes, *notes])
+    texts = [note.text for note in notes]
+    if sample.plates is not None and method == "score":
+        texts.append("With a scale, 'score' means its estimating-equation twin, 'gee'.")
+        method = "gee"
+    if check.z == 0 and check.expected in (0, check.size):
+        texts.append("The controls show no variation at all, so p = 1.")
+    return CompatibilityTest(method, *check, texts)

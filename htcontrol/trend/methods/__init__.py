@@ -1,0 +1,1 @@
+"""The methods of the trend test, one kind to a file."""

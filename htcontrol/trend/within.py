@@ -1,0 +1,48 @@
+"""The evidence within a study: the normal score of the mid-p of Σxd, given the total."""
+
+import numpy as np
+
+from htcontrol.families.family import Family
+from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.tails import mid_score
+from htcontrol.trend import exact, saddlepoint
+
+# The exact table is used up to the first amount of work, and the saddlepoint from the second.
+# Between them the two scores are mixed, so that one more event never makes the answer jump.
+_WORK = (2e6, 16e6)
+# The same for tables so improbable that their logarithm nears the end of double precision.
+_DEPTH = (500.0, 650.0)
+_MOST_DOSES = 1000  # with more, no table is attempted
+
+
+def within_scores(family: Family, doses: Array, sizes: Array, events: Array) -> Array:
+    """Return Z_w for events of shape (batch, groups); zero where the total fixes the sum."""
+    doses, group = np.unique(doses, return_inverse=True)
+    if len(doses) < len(group) or (np.diff(group) < 0).any():
+        sizes, events = np.bincount(group, sizes), np.array([np.bincount(group, e) for e in events])
+    totals, scores = events.sum(axis=1), np.zeros(len(events))
+    free = (totals > 0) & (totals < family.ceiling * sizes.sum())
+    if len(doses) > 1 and free.any():
+        scores[free] = _scores(family, doses - doses[0], sizes, events[free])
+    return scores
+
+
+def _scores(family: Family, doses: Array, sizes: Array, events: Array) -> Array:
+    if len(doses) > _MOST_DOSES:
+        return saddlepoint.normal_scores(family, doses, sizes, events, 1e-9 * doses[-1])
+    law, totals = exact.ConditionalLaw(family, doses, sizes), events.sum(axis=1)
+    depth = -exact.log_pmf(family, events, sizes, totals[:, None] / sizes.sum()).sum(axis=1)
+    work = law.work(totals, depth - np.log(exact.NEGLIGIBLE))
+    share = np.maximum(
+        np.interp(np.log(work), np.log(_WORK), (0, 1)), np.interp(depth, _DEPTH, (0, 1))
+    )
+    scores = np.zeros(len(events))
+    for total in np.unique(totals[share < 1]):
+        members = (totals == total) & (share < 1)
+        floor = exact.negligible(-depth[members].max())
+        scores[members] = mid_score(*law.split(events[members], floor))
+    if share.any():
+        members = share > 0
+        rough = saddlepoint.normal_scores(family, doses, sizes, events[members], law.unit)
+        scores[members] += share[members] * (rough - scores[members])
+    return scores
