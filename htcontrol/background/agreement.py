@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htcontrol.families.family import BINOMIAL
 from htcontrol.numerics.tails import normal_tail
 from htcontrol.trend.adjusted_score import null_columns
 from htcontrol.trend.inference import Sample, Scorer, make_scorer
@@ -61,7 +60,7 @@ def agreement(sample: Sample, method: str) -> Agreement | None:
     if model.effects is not None:
         rates = family.raised(model.means[0], model.effects[: len(sizes)])
         own = float(rates @ sizes / size)
-        mean, k = own, k if family is BINOMIAL else k * own / mean
+        mean, k = own, float(family.exposed(k, np.log(own / mean)))
     k += max(sample.scale - 1, 0) / size
     variance = size * family.variance(mean) * family.inflation(size, k)
     if variance <= 0:

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from htcontrol.families.family import BINOMIAL, UNBOUNDED, Family
-from htcontrol.families.links import canonical_link
-from htcontrol.families.predictive import beta_binomial_ratios, pmf_from_ratios
+from htcontrol.families.family import Family
+from htcontrol.families.predictive import pmf_from_ratios
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.layout import Layout
 
@@ -23,18 +22,8 @@ def draw_backgrounds(
     random = (k > 0) & (family.variance(means) > 0)
     if random.any():
         shape = count, int(random.sum())
-        # Beyond this the draws are all 0 or 1 anyway, and older NumPy versions return NaN.
-        spread = np.minimum(k[random], 1e9 if family is BINOMIAL else UNBOUNDED)
-        rates[:, random] = family.draw_rates(rng, means[random], spread, shape)
+        rates[:, random] = family.draw_rates(rng, means[random], k[random], shape)
     return rates
-
-
-def mixture_pmf(family: Family, sizes: Array, mean: float, k: float, length: int) -> Array:
-    """Tabulate the beta-binomial or negative binomial probabilities of 0 to `length` events."""
-    x, n = np.arange(float(length)), sizes[:, None]
-    if family is BINOMIAL:
-        return pmf_from_ratios(beta_binomial_ratios(x, n, mean, k))
-    return pmf_from_ratios(n * (mean + k * x) / ((x + 1) * (1 + n * k)))
 
 
 class _InverseTable:
@@ -76,7 +65,7 @@ class NullModel:
     @classmethod
     def without_history(cls, layout: Layout, events: Array, rates: Array) -> "NullModel":
         """Give the current cells their fitted `rates`, and the historical ones their own."""
-        link = canonical_link(layout.family)
+        link = layout.family.link
         cells = np.concatenate([rates, (events / layout.sizes)[layout.groups :]])
         with np.errstate(divide="ignore"):
             effects = link.predictor(cells) - link.predictor(0.5)
@@ -112,10 +101,8 @@ class NullModel:
         if not alike or layout.family.variance(mean) <= 0:
             return None
         sizes, row = np.unique(layout.sizes[layout.groups :], return_inverse=True)
-        length = sizes[-1]
-        if layout.family is not BINOMIAL:
-            centre, inflation = length * mean, 1 + length * k
-            length = centre + 10 * np.sqrt(centre * inflation) + 40 * inflation
+        length = layout.family.most_events(sizes[-1], mean, k)
         if len(sizes) * (length + _GUIDE / 4) > _TABLE_ENTRIES:
             return None
-        return _InverseTable(mixture_pmf(layout.family, sizes, mean, k, int(length)), row)
+        ratios = layout.family.ratios(np.arange(float(int(length))), sizes[:, None], mean, k)
+        return _InverseTable(pmf_from_ratios(ratios), row)

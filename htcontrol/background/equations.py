@@ -4,19 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htcontrol.background.newton import (
-    Optimum,
-    dispersion_ceiling,
-    dispersion_unit,
-    invert,
-    plain_fit,
-)
-from htcontrol.families.family import BINOMIAL
+from htcontrol.background.newton import Optimum, dispersion_ceiling, dispersion_unit, plain_fit
 from htcontrol.families.links import Link
 from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.matrices import invert
 from htcontrol.study.layout import Layout
 
-_LARGEST_RHO = 1 - 1e-6
+_NEARLY_ALL = 1 - 1e-6  # ρ stays this far below 1
 
 
 class _Cells(NamedTuple):
@@ -38,18 +32,15 @@ class Equations:
         self.layout, self.link, self.levels = layout, link, levels
         self.random = ~plain[layout.starts]
         self.level = layout.level[layout.starts]
-        self.witness = ~plain
-        if layout.family is BINOMIAL:
-            self.witness = self.witness & ((layout.study > 0) | layout.control)
+        controls = (layout.study > 0) | layout.control
+        self.witness = ~plain & layout.family.witness(True, controls)
 
     def _cells(self, events: Array, coefficients: Array) -> _Cells:
         layout = self.layout
         mean, slope, _ = self.link.mean(coefficients @ layout.design.T + layout.offset)
         deviation = np.sqrt(layout.sizes * layout.family.variance(mean))
-        exposure = np.broadcast_to(layout.sizes, mean.shape)
-        if layout.family is not BINOMIAL:
-            effects = coefficients @ (layout.design * layout.within).T
-            exposure = exposure * np.exp(np.minimum(effects, 100))
+        effects = coefficients @ (layout.design * layout.within).T
+        exposure = layout.family.exposed(layout.sizes, effects)
         gradient = (layout.sizes * slope / deviation)[..., None] * layout.design
         return _Cells(mean, (events - layout.sizes * mean) / deviation, gradient, np.sqrt(exposure))
 
@@ -83,7 +74,7 @@ class Equations:
         member = np.eye(self.levels)[self.level]
         estimate = divide(terms @ member, weights @ member)
         estimate[estimate * sizes.max() < 1e-11] = 0.0
-        top = _LARGEST_RHO if layout.family is BINOMIAL else dispersion_ceiling(layout, events)
+        top = min(_NEARLY_ALL * layout.family.ceiling, dispersion_ceiling(layout, events))
         return np.minimum(estimate, top)
 
     def solve(self, events: Array, scale: Array, steps: int = 500) -> Optimum:

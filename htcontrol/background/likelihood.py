@@ -7,12 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from htcontrol.families.family import BINOMIAL
 from htcontrol.families.links import Link
-from htcontrol.families.mixtures import Slopes, beta_slopes, exposure_slopes, rising_slopes
-from htcontrol.families.quadrature import Local, shared_beta
 from htcontrol.numerics.arrays import Array
-from htcontrol.numerics.special import log1p_ratio, log_rising
 from htcontrol.study.layout import Layout
 
 
@@ -24,64 +20,11 @@ class Terms(NamedTuple):
     hessian: Array  # (batch, parameters, parameters)
 
 
-def _local(value: Array, d: Slopes, width: int) -> Local:
-    gradient, hessian = np.zeros((*value.shape, width)), np.zeros((*value.shape, width, width))
-    gradient[..., 0], gradient[..., 1] = d.m, d.k
-    hessian[..., 0, 0], hessian[..., 1, 1] = d.mm, d.kk
-    hessian[..., 0, 1] = hessian[..., 1, 0] = d.mk
-    return Local(value, gradient, hessian)
-
-
-def _beta_binomial(layout: Layout, events: Array, mean: Array, k: Array) -> Local:
-    """Studies whose cells all have the background's own rate."""
-    events, sizes, rest = layout.by_study(events), layout.by_study(layout.sizes), 1 - mean
-    others = sizes - events
-    value, first, second = log_rising(
-        np.array([events, others, events + others]), np.array([k / mean, k / rest, k])
-    )
-    d = beta_slopes(
-        rising_slopes(events, (first[0], second[0]), mean, k),
-        rising_slopes(others, (first[1], second[1]), rest, k),
-        (first[2], second[2]),
-    )
-    total = events * np.log(mean) + others * np.log1p(-mean) + value[0] + value[1] - value[2]
-    return _local(total, d, 2 + layout.within.sum())
-
-
-def _shared_gamma(layout: Layout, events: Array, mean: Array, k: Array, effects: Array) -> Local:
-    """Poisson cells that share a gamma background; the effects only change the exposure."""
-    covariates = layout.design[:, layout.within]
-    cells = layout.sizes * np.exp(np.minimum(effects, 100))
-    total, exposure = layout.by_study(events), layout.by_study(cells)
-    rising, first, second = log_rising(total, k / mean)
-    own = rising_slopes(total, (first, second), mean, k)
-    m, slope, mk, kk = exposure_slopes(total, exposure, 1.0, mean, k)
-    value = total * np.log(mean) + rising + layout.by_study(events * effects)
-    value -= (total * k + mean) * exposure * log1p_ratio(exposure * k)[0]
-    d = Slopes(own.m + m, own.k + slope, own.mm, own.mk + mk, own.kk + kk)
-    local = _local(value, d, 2 + covariates.shape[1])
-    if covariates.shape[1]:
-        shrink = (1 / (1 + exposure * k))[..., None]
-        rate = (mean + total * k)[..., None] * shrink
-        weighted = cells[..., None] * covariates
-        growth = layout.by_study(weighted, axis=1)
-        bend = layout.by_study(weighted[..., None] * covariates[:, None], axis=1)
-        observed = layout.by_study(events[..., None] * covariates, axis=1)
-        local.gradient[..., 2:] = observed - rate * growth
-        pull = growth * shrink
-        local.hessian[..., 0, 2:] = local.hessian[..., 2:, 0] = -pull
-        cross = -pull * shrink * (total - exposure * mean)[..., None]
-        local.hessian[..., 1, 2:] = local.hessian[..., 2:, 1] = cross
-        outer = (pull * k[..., None])[..., None] * growth[:, :, None]
-        local.hessian[..., 2:, 2:] = rate[..., None] * (outer - bend)
-    return local
-
-
 class _RandomStudies:
     """Studies with a random background, and the chain rule from their terms to the parameters."""
 
-    def __init__(self, layout: Layout, link: Link, levels: int, integrate: bool) -> None:
-        self.layout, self.link, self.integrate = layout, link, integrate
+    def __init__(self, layout: Layout, link: Link, levels: int) -> None:
+        self.layout, self.link = layout, link
         columns, within = layout.design.shape[1], np.flatnonzero(layout.within)
         self.between = (layout.design * ~layout.within)[layout.starts]
         self.inside = layout.design * layout.within
@@ -98,12 +41,8 @@ class _RandomStudies:
         eta = coefficients @ self.between.T + layout.offset[layout.starts]
         mean, slope, curve = self.link.mean(eta)
         effects = coefficients @ self.inside.T
-        if layout.family is not BINOMIAL:
-            value, gradient, hessian = _shared_gamma(layout, events, mean, k, effects)
-        elif self.integrate:
-            value, gradient, hessian = shared_beta(layout, self.link, events, mean, k, effects)
-        else:
-            value, gradient, hessian = _beta_binomial(layout, events, mean, k)
+        terms = layout.family.study_terms(layout, self.link, events, mean, k, effects)
+        value, gradient, hessian = terms
         hessian[..., 0, :] *= slope[..., None]
         hessian[..., :, 0] *= slope[..., None]
         hessian[..., 0, 0] += gradient[..., 0] * curve
@@ -138,7 +77,7 @@ class Likelihood:
         self.layout, self.link, self.plain, self.levels = layout, link, plain, levels
         self.columns = layout.design.shape[1]
         shifted = layout.by_study(np.abs(layout.design) @ layout.within)
-        integrate = (shifted[layout.position] > 0) & (layout.family is BINOMIAL)
+        integrate = (shifted[layout.position] > 0) & (not layout.family.conjugate_effects)
         self.blocks: list[tuple[Array, _PlainCells | _RandomStudies]] = []
         if plain.any():
             self.blocks.append((plain, _PlainCells(layout.cells(plain), link, levels)))
@@ -146,7 +85,7 @@ class Likelihood:
         for hard in (True, False):
             cells = ~plain & (integrate == hard)
             if cells.any():
-                block = _RandomStudies(layout.cells(cells), link, levels, hard)
+                block = _RandomStudies(layout.cells(cells), link, levels)
                 self.blocks.append((cells, block))
                 order.extend(block.layout.study[block.layout.starts])
         self._order = np.concatenate([np.arange(plain.sum()), plain.sum() + np.argsort(order)])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htcontrol.background.draws import NullModel
-from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array, divide
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.study.layout import Layout
@@ -20,11 +20,6 @@ class Limits(NamedTuple):
     k: float
 
 
-def _stabilize(family: Family, rate: Array) -> Array:
-    """Move a rate to the scale on which its variance does not depend on it."""
-    return np.arcsin(np.sqrt(rate)) if family is BINOMIAL else np.sqrt(rate)
-
-
 def _estimates(family: Family, events: Array, sizes: Array) -> tuple[Array, Array, Array]:
     """Return the mean, an unbiased moment estimate of dispersion, and Pearson's ratio."""
     total, groups = sizes.sum(), len(sizes)
@@ -34,7 +29,7 @@ def _estimates(family: Family, events: Array, sizes: Array) -> tuple[Array, Arra
     if groups > 1:
         unit = family.variance(mean)
         ratio = np.where(unit > 0, divide(squares, unit) / (groups - 1), 1.0)
-    typical = divide(total - sizes @ sizes / total, groups - 1) - (family is BINOMIAL)
+    typical = family.partners(divide(total - sizes @ sizes / total, groups - 1))
     moment = np.clip(
         divide(ratio - 1, typical * (typical > 1e-9 * total)), 0, 0.999 * family.ceiling
     )
@@ -47,21 +42,13 @@ def _error(family: Family, k: Array, sizes: Array, size: float) -> Array:
     return np.sqrt(family.inflation(size, k) / size + estimation)
 
 
-def _barren_limit(family: Family, total: float, size: float, tail: float) -> float:
-    """After no events at all: the most events that could all fall to the new group by chance."""
-    if family is not BINOMIAL:
-        return float(np.floor(np.log(tail) / np.log(size / (size + total))))
-    used = np.arange(size)
-    return float((np.cumprod((size - used) / (size + total - used)) > tail).sum())
-
-
 def prediction_bounds(
     family: Family, events: Array, sizes: Array, size: float, tail: float, plan: Resampling
 ) -> Limits:
     """Return limits that a new group of `size` passes with probability `tail` on each side."""
     mean, k, _ = _estimates(family, events[None], sizes)
     if family.variance(mean[0]) <= 0:
-        reach = _barren_limit(family, sizes.sum(), size, tail)
+        reach = family.barren_limit(sizes.sum(), size, tail)
         bounds = (0.0, reach) if mean[0] == 0 else (size - reach, size)
         return Limits(*bounds, float(mean[0]), 0.0)
     layout = Layout.of(family, np.zeros(1), np.array([size]), sizes)
@@ -73,10 +60,10 @@ def prediction_bounds(
         # Resamples keep a variance below the sampling one. Were it raised, as it is for the
         # data, the pivot would look tame just when history is homogeneous by luck.
         error = _error(family, spread, sizes, size) * np.sqrt(np.clip(ratio, 0.5, 1))
-        pivots.append((_stabilize(family, draws[:, 0] / size) - _stabilize(family, centre)) / error)
+        pivots.append((family.stabilized(draws[:, 0] / size) - family.stabilized(centre)) / error)
     ordered = np.sort(np.concatenate(pivots))
     rank = max(int(tail * (plan.count + 1) + 1e-9), 1)
-    ends = _stabilize(family, mean) + ordered[[rank - 1, -rank]] * _error(family, k, sizes, size)
+    ends = family.stabilized(mean) + ordered[[rank - 1, -rank]] * _error(family, k, sizes, size)
     ends = np.maximum(ends, 0)
-    lower, upper = size * (np.sin(np.minimum(ends, np.pi / 2)) if family is BINOMIAL else ends) ** 2
+    lower, upper = size * family.unstabilized(ends)
     return Limits(float(lower), float(upper), float(mean[0]), float(k[0]))

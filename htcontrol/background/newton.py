@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from htcontrol.background.likelihood import Likelihood
-from htcontrol.families.family import BINOMIAL
 from htcontrol.families.links import Link
 from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.matrices import invert
 from htcontrol.study.layout import Layout
 
 _GAIN = 1e-12  # converged when a Newton step promises less log-likelihood than this
@@ -23,19 +23,6 @@ class Optimum(NamedTuple):
     iterations: int
 
 
-def invert(information: Array, free: Array | None = None) -> Array:
-    """Invert the free block of each matrix, taking its eigenvalues' absolute values.
-
-    The matrices are scaled first, so the result does not depend on the unit of dose.
-    """
-    diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
-    scale = divide(1.0 if free is None else free * 1.0, np.sqrt(diagonal))
-    outer = scale[..., None] * scale[..., None, :]
-    values, vectors = np.linalg.eigh(information * outer)
-    values = np.where(np.abs(values) < 1e-14, np.inf, np.abs(values))
-    return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2) * outer
-
-
 def dispersion_unit(layout: Layout) -> float:
     """Return the dispersion that doubles a typical study's variance."""
     return len(layout.starts) / layout.sizes.sum()
@@ -43,9 +30,7 @@ def dispersion_unit(layout: Layout) -> float:
 
 def dispersion_ceiling(layout: Layout, events: Array) -> float:
     """Return a dispersion that cannot be told from an infinite one."""
-    if layout.family is BINOMIAL:
-        return 1e6
-    return 1e9 * dispersion_unit(layout) * max(1.0, events.max())
+    return layout.family.largest_dispersion(dispersion_unit(layout), events)
 
 
 def maximize(
@@ -132,7 +117,7 @@ def _shorten(design: Array, point: Array, move: Array, top: float) -> Array:
 def plain_fit(layout: Layout, link: Link, events: Array) -> Optimum:
     """Fit the generalized linear model that has no dispersion."""
     start = np.zeros((len(events), layout.design.shape[1]))
-    size = layout.sizes.sum()
-    # The halves only keep the starting point finite.
-    start[:, 0] = link.predictor((events.sum(axis=1) + 0.5) / (size + (layout.family is BINOMIAL)))
+    start[:, 0] = link.predictor(
+        layout.family.starting_rate(events.sum(axis=1), layout.sizes.sum())
+    )
     return maximize(Likelihood(layout, link, np.ones(len(layout.sizes), bool), 0), events, start)

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from htcontrol.families.family import BINOMIAL, UNBOUNDED, Family
+from htcontrol.families.family import UNBOUNDED, Family
 from htcontrol.families.mixtures import Mixture, Slopes
 from htcontrol.numerics.arrays import Array, divide
 from htcontrol.numerics.roots import falling_root
@@ -118,7 +118,10 @@ class _Loglik:
 
 
 def maximum_likelihood(controls: Controls) -> NullFit:
-    """Maximize the likelihood. The dispersion is zero where its slope there is not positive."""
+    """Maximize the likelihood; Prentice et al., Appendix 1, and Leroux et al., equation (2.2).
+
+    As in those papers, the dispersion is zero where its slope there is not positive.
+    """
     family = controls.family
     fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(controls.history))))
     events, sizes, means = controls.random_groups(fit.mean)
@@ -131,7 +134,8 @@ def maximum_likelihood(controls: Controls) -> NullFit:
     if not rising.any():
         return fit
 
-    endless = rising & family.extreme(events, sizes).all(axis=1)
+    # Where every group is empty or full, the likelihood rises without end in the dispersion.
+    endless = rising & ((events == 0) | family.full(events, sizes)).all(axis=1)
     if endless.any():
         members = np.flatnonzero(endless)
         fit.k[members] = UNBOUNDED
@@ -207,8 +211,8 @@ def estimating_equations(controls: Controls, scale: Array, control: tuple[Array,
     """
     family = controls.family
     witness = controls
-    if controls.role == "exchangeable" and family is BINOMIAL:
-        witness = replace(controls, current=control[0], size=control[1])
+    if controls.role == "exchangeable":
+        witness = family.witness(controls, replace(controls, current=control[0], size=control[1]))
 
     def estimate(mean: Array, members: Array) -> Array:
         events, sizes, means = witness.take(members).random_groups(mean)

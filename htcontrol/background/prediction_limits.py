@@ -14,7 +14,8 @@ from htcontrol.background.limits import prediction_bounds
 from htcontrol.display import wording
 from htcontrol.display.summary import Result, Summary, facts
 from htcontrol.errors import DataError, issue_warnings
-from htcontrol.families.family import BINOMIAL, FAMILIES
+from htcontrol.families import FAMILIES
+from htcontrol.numerics.figures import figure
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.study.reader import Source
 from htcontrol.study.table import caller_namespace
@@ -64,17 +65,17 @@ class PredictionLimits(Result):
         family, rates = FAMILIES[self.family], self.groups["events"] / self.groups["size"]
 
         def span(low: float, high: float) -> str:
-            return f"{wording.rate(family, low)} to {wording.rate(family, high)}"
+            return f"{family.format_rate(low)} to {family.format_rate(high)}"
 
         left = [
             ("Response", self.response),
             ("Historical groups", len(rates)),
             ("Historical range", span(rates.min(), rates.max())),
-            ("Historical mean", wording.rate(family, self.mean)),
-            (f"Dispersion ({family.dispersion_name})", wording.figure(self.dispersion, 3)),
+            ("Historical mean", family.format_rate(self.mean)),
+            (f"Dispersion ({family.words.dispersion})", figure(self.dispersion, 3)),
         ]
         right = [
-            ("New group's size", wording.figure(self.size)),
+            ("New group's size", figure(self.size)),
             ("Coverage", f"{100 * (1 - self.alpha):g}%"),
             ("Limits, events", f"{self.lower:,.1f} to {self.upper:,.1f}"),
             ("Limits, rate", span(self.lower / self.size, self.upper / self.size)),
@@ -144,7 +145,7 @@ def prediction_limits(
         raise DataError("Give size=, the new control group's number of animals or its exposure.")
     size = controls.concurrent[1] if size is None and controls.concurrent else size
     size = arguments.number("size", size, 0, 1e12)
-    if family is BINOMIAL:
+    if family.whole_sizes:
         arguments.whole("size", size, 1, 10**7)
     order = np.lexsort([events, sizes])
     lower, upper, mean, k = prediction_bounds(family, events[order], sizes[order], size, tail, plan)

@@ -4,10 +4,10 @@ import numpy as np
 
 from htcontrol.background.likelihood import Likelihood
 from htcontrol.background.newton import dispersion_ceiling
-from htcontrol.families.family import BINOMIAL
 from htcontrol.families.links import Link
 from htcontrol.numerics.arrays import Array
-from htcontrol.study.layout import Layout, independent_columns
+from htcontrol.numerics.matrices import independent_columns
+from htcontrol.study.layout import Layout
 
 
 def _travel(link: Link) -> Array:
@@ -27,8 +27,7 @@ def open_directions(layout: Layout, link: Link, events: Array) -> Array:
     push = np.zeros(len(events))
     signs = np.sign(_travel(link)) * edge_is_infinite(link)
     push[events == 0] = signs[0]
-    if layout.family is BINOMIAL:
-        push[events == layout.sizes] = signs[1]
+    push[layout.family.full(events, layout.sizes)] = signs[1]
     columns = layout.design.shape[1]
     directions = np.zeros((columns, 2), bool)
     design = layout.design / np.abs(layout.design).max(axis=0)

@@ -10,7 +10,6 @@ import pandas as pd
 from htcontrol import arguments
 from htcontrol.bioassay.endpoints import Endpoint, split_endpoints
 from htcontrol.errors import DataError, HistoryConflictWarning, Note, issue_warnings
-from htcontrol.families.family import BINOMIAL
 from htcontrol.numerics.parallel import run_tasks
 from htcontrol.study.reader import Source
 from htcontrol.study.study import read_study
@@ -166,7 +165,7 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
     if test._method.borrows and stands_alone(test._outcome, test.without_history._outcome, LEVEL):
         remarks.append("The finding stands without history.")
     # FDA's levels were set for the one-sided test of increase without history.
-    fda = study.family is BINOMIAL and settings.alternative == "increasing"
+    fda = "fda" in study.family.options and settings.alternative == "increasing"
     background = events[0] / sizes[0]
     if len(past):
         background, rates = past.sum() / past_sizes.sum(), past / past_sizes

@@ -2,9 +2,9 @@
 
 import math
 
-from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.families.family import Family
+from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Tail
-from htcontrol.study.study import Study
 
 ASSUMPTIONS = {
     "exchangeable": "this study's background rate is one more draw from the distribution that "
@@ -28,23 +28,9 @@ def assumption(name: str) -> str:
     return f"Assumed: {first}{moments}{stop}{rest}."
 
 
-def figure(value: float, digits: int = 4) -> str:
-    """Format a number to significant digits; a dash stands for one that does not exist."""
-    if math.isnan(value):
-        return "-"
-    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
-
-
 def fixed(value: float, decimals: int) -> str:
     """Format a statistic to some decimals."""
     return "-" if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
-
-
-def rate(family: Family, value: float) -> str:
-    """Format a proportion as a percentage, or a count per unit of exposure."""
-    if family is not BINOMIAL:
-        return figure(value)
-    return f"{100 * value:.2g}%" if 0 < value < 0.01 else f"{100 * value:.1f}%"
 
 
 def probability(value: float) -> str:
@@ -79,13 +65,6 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
     return f"{count:,.0f} {noun if count == 1 else plural or noun + 's'}"
 
 
-def sampling(family: Family) -> str:
-    """Name the sampling distribution."""
-    return "binomial" if family is BINOMIAL else "Poisson"
-
-
-def history_range(study: Study) -> str:
-    """Return the lowest and the highest historical rate."""
-    events, sizes = study.history
-    rates = events / sizes
-    return f"{rate(study.family, rates.min())} to {rate(study.family, rates.max())}"
+def rate_range(family: Family, rates: Array) -> str:
+    """Return the lowest and the highest of some rates."""
+    return f"{family.format_rate(rates.min())} to {family.format_rate(rates.max())}"

@@ -1,89 +1,61 @@
-"""All that differs between proportions and counts.
+"""What a family must do, so that no other folder asks which one it holds.
 
 The dispersion k is γ = ρ / (1 − ρ) for proportions and φ for counts. In those terms both families
 update a background in the same way, which is what lets one score formula serve them both.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from htcontrol.families.mixtures import BetaBinomialGroups, Mixture, NegativeBinomialGroups
-from htcontrol.families.predictive import Split, beta_binomial, negative_binomial
-from htcontrol.numerics.arrays import Array, divide
+from htcontrol.families.cells import Cells, Local
+from htcontrol.families.links import Link
+from htcontrol.families.mixtures import Mixture
+from htcontrol.families.predictive import Split
+from htcontrol.numerics.arrays import Array
 
 # Stands for a dispersion without bound, so that formulas reach their limits without inf − inf.
 UNBOUNDED = 1e30
+
+Fault = tuple[Array, Callable[[int], str]]  # the rows that are wrong, and what to say of one
+
+
+class Words(NamedTuple):
+    """How messages and summaries speak of a family."""
+
+    data: str  # "proportions"
+    sampling: str  # the distribution
+    dispersion: str  # of the likelihood
+    moment: str  # the dispersion of the estimating equations
+    size_argument: str
+    size: str  # a heading for sizes that have no column
+    rate: str  # a heading for events over size
+    background: str  # what a drift multiplies, with its verb
+    fractions: str  # advice on events that are not whole
+    example: tuple[str, str]  # the columns of a simulated study
 
 
 class Family(ABC):
     """A sampling distribution and its conjugate distribution of background rates."""
 
     name: str
-    dispersion_name: str
-    moment_name: str
+    words: Words
+    link: Link  # the canonical one
     ceiling: float  # of the mean, and of the moment estimate of dispersion
+    options: frozenset[str]  # the arguments and rules that have a meaning for it
+    whole_sizes: bool  # whether a size counts things
+    conjugate_effects: bool  # whether effects on cells leave a study's likelihood in closed form
 
     def __reduce__(self) -> str:
         return self.name.upper()
 
+    # One unit, given its rate.
+
     @abstractmethod
     def variance(self, mean: Any) -> Any:
-        """Return the variance of one unit, given its rate."""
-
-    @abstractmethod
-    def retained(self, k: Any) -> Any:
-        """Return the mean variance of one unit within a study, over `variance(mean)`."""
-
-    @abstractmethod
-    def from_moment(self, moment: Array) -> Array:
-        """Convert the estimating equations' dispersion (ρ or φ) to k."""
-
-    @abstractmethod
-    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
-        """Multiply the odds, or the rate, by `ratio`; with two derivatives."""
-
-    @abstractmethod
-    def balance(self, events: Array, history: Any, current: Any, ratio: float) -> Array:
-        """Solve history · mean + current · shifted(mean) = events."""
-
-    @abstractmethod
-    def plain_slopes(self, events: Array, size: Any, mean: Array) -> tuple[Array, Array]:
-        """Return two derivatives of the log-likelihood without dispersion."""
-
-    @abstractmethod
-    def own_variance(self, events: Array, sizes: Array, mean: Array) -> Array:
-        """Return what a squared residual must exceed to pull the dispersion off zero."""
-
-    @abstractmethod
-    def extreme(self, events: Array, sizes: Array) -> Array:
-        """Mark the groups whose likelihood rises without end in the dispersion."""
-
-    @abstractmethod
-    def moment_terms(self, pearson: Array, sizes: Array, mean: Array) -> tuple[Array, Array]:
-        """Return each group's weighted estimate of dispersion, and its weight."""
-
-    @abstractmethod
-    def mixture(self, events: Array, sizes: Array) -> Mixture:
-        """Return the log-likelihood of groups with random backgrounds."""
-
-    @abstractmethod
-    def log_constant(self, events: Array, sizes: Array) -> Array:
-        """Return the part of the log-likelihood that has no parameter."""
-
-    @abstractmethod
-    def draw_rates(self, rng: np.random.Generator, mean: Any, k: Any, shape: Any) -> Array:
-        """Draw background rates with a positive dispersion."""
-
-    @abstractmethod
-    def draw_events(self, rng: np.random.Generator, sizes: Array, rates: Array) -> Array:
-        """Draw events, given their rates."""
-
-    @abstractmethod
-    def raised(self, rates: Array, effect: Array) -> Array:
-        """Add an effect on the logit or the log scale."""
+        """Return the variance of one unit."""
 
     @abstractmethod
     def variance_slope(self, mean: Any) -> Any:
@@ -94,154 +66,153 @@ class Family(ABC):
         """Return one unit's Kullback-Leibler divergence of `rates` from `base`."""
 
     @abstractmethod
+    def raised(self, rates: Array, effect: Array) -> Array:
+        """Add an effect on the logit or the log scale."""
+
+    @abstractmethod
+    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
+        """Multiply the odds, or the rate, by `ratio`; with two derivatives."""
+
+    @abstractmethod
+    def stabilized(self, rates: Array) -> Array:
+        """Move rates to the scale on which their variance does not depend on them."""
+
+    @abstractmethod
+    def unstabilized(self, values: Array) -> Array:
+        """Undo `stabilized`."""
+
+    # A group, given its rate.
+
+    @abstractmethod
+    def log_constant(self, events: Array, sizes: Array) -> Array:
+        """Return the part of the log-likelihood that has no parameter."""
+
+    @abstractmethod
+    def log_pmf(self, events: Array, sizes: Any, rate: Any) -> Array:
+        """Return the log probability of a group's events."""
+
+    @abstractmethod
+    def plain_slopes(self, events: Array, size: Any, mean: Array) -> tuple[Array, Array]:
+        """Return two derivatives of the log-likelihood without dispersion."""
+
+    @abstractmethod
+    def starting_rate(self, events: Array, size: float) -> Array:
+        """Return a rate near the observed one whose linear predictor is finite."""
+
+    @abstractmethod
     def undrifted_size(self, events: float, size: float, ratio: float) -> float:
         """Return the size at which these events have 1 / `ratio` of their odds, or rate."""
 
     @abstractmethod
-    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
-        """Return the chances of fewer, as many and more events, under a random background."""
+    def balance(self, events: Array, history: Any, current: Any, ratio: float) -> Array:
+        """Solve history · mean + current · shifted(mean) = events."""
+
+    @abstractmethod
+    def draw_events(self, rng: np.random.Generator, sizes: Array, rates: Array) -> Array:
+        """Draw events."""
+
+    @abstractmethod
+    def deal(self, rng: np.random.Generator, sizes: Array, total: int, count: int) -> Array:
+        """Deal a fixed number of events among the groups, `count` times."""
+
+    @abstractmethod
+    def barren_limit(self, seen: float, size: float, tail: float) -> float:
+        """After no events in `seen`: the most that could all fall to a new group by chance."""
+
+    def full(self, events: Array, sizes: Array) -> Array:
+        """Mark the groups that could hold no more events."""
+        return events >= self.ceiling * np.maximum(sizes, 1e-300)
+
+    # Groups whose background is random.
+
+    @abstractmethod
+    def retained(self, k: Any) -> Any:
+        """Return the mean variance of one unit within a study, over `variance(mean)`."""
 
     def inflation(self, sizes: Any, k: Any) -> Any:
         """Return the design effect of a group: 1 + (n − 1)ρ, or 1 + nφ."""
         return (1 + sizes * k) * self.retained(k)
 
+    @abstractmethod
+    def partners(self, size: Any) -> Any:
+        """Return what multiplies ρ or φ in the design effect."""
 
-class _Binomial(Family):
-    name, dispersion_name, moment_name, ceiling = "binomial", "gamma", "rho", 1.0
+    @abstractmethod
+    def exposed(self, sizes: Any, effects: Any) -> Any:
+        """Return the sizes that `inflation` takes, where cells have effects."""
 
-    def variance(self, mean: Any) -> Any:
-        return mean * (1 - mean)
-
-    def retained(self, k: Any) -> Any:
-        return 1 / (1 + k)
-
+    @abstractmethod
     def from_moment(self, moment: Array) -> Array:
-        return moment / np.maximum(1 - moment, 1 / UNBOUNDED)
+        """Convert the estimating equations' dispersion (ρ or φ) to k."""
 
-    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
-        shrink = 1 / (1 + (ratio - 1) * mean)
-        slope = ratio * shrink * shrink
-        return ratio * mean * shrink, slope, -2 * (ratio - 1) * slope * shrink
-
-    def balance(self, events: Array, history: Any, current: Any, ratio: float) -> Array:
-        if ratio == 1:
-            return np.minimum(events / (history + current), 1.0)
-        linear = history + ratio * current - (ratio - 1) * events
-        root = np.sqrt(linear * linear + 4 * history * (ratio - 1) * events)
-        return np.minimum(2 * events / (linear + root), 1.0)
-
-    def plain_slopes(self, events: Array, size: Any, mean: Array) -> tuple[Array, Array]:
-        up, down = events / mean, (size - events) / (1 - mean)
-        return up - down, -up / mean - down / (1 - mean)
-
-    def own_variance(self, events: Array, sizes: Array, mean: Array) -> Array:
-        return events * (1 - 2 * mean) + sizes * (mean * mean)
-
-    def extreme(self, events: Array, sizes: Array) -> Array:
-        return (events == 0) | (events == sizes)
-
+    @abstractmethod
     def moment_terms(self, pearson: Array, sizes: Array, mean: Array) -> tuple[Array, Array]:
-        # Prentice et al., equation (6).
-        unit = self.variance(mean)
-        weight = sizes * (sizes - 1) * unit / np.maximum(1 + 2 * (sizes - 3) * unit, 0.5)
-        return weight * (pearson - 1), weight * (sizes - 1)
+        """Return each group's weighted estimate of dispersion, and its weight."""
 
-    def mixture(self, events: Array, sizes: Array) -> Mixture:
-        return BetaBinomialGroups.of(events, sizes)
+    @abstractmethod
+    def witness(self, whole: Any, control: Any) -> Any:
+        """Pick what speaks for the current study in the moment equation: all, or its control."""
 
-    def log_constant(self, events: Array, sizes: Array) -> Array:
-        return -np.log1p(sizes) - special.betaln(events + 1, sizes - events + 1)
+    @abstractmethod
+    def largest_dispersion(self, unit: float, events: Array) -> float:
+        """Return a k that cannot be told from an infinite one; `unit` doubles a variance."""
 
-    def draw_rates(self, rng: np.random.Generator, mean: Any, k: Any, shape: Any) -> Array:
-        return rng.beta(mean / k, (1 - mean) / k, shape)
-
-    def draw_events(self, rng: np.random.Generator, sizes: Array, rates: Array) -> Array:
-        return rng.binomial(sizes.astype(np.int64), rates)
-
-    def raised(self, rates: Array, effect: Array) -> Array:
-        return special.expit(special.logit(rates) + effect)
-
-    def variance_slope(self, mean: Any) -> Any:
-        return 1 - 2 * mean
-
-    def divergence(self, rates: Array, base: Array) -> Array:
-        return _divergence(rates, base, rates - base) + _divergence(
-            1 - rates, 1 - base, base - rates
-        )
-
-    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
-        return events + ratio * (size - events)
-
-    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
-        return beta_binomial(events, size, mean, k)
-
-
-class _Poisson(Family):
-    name, dispersion_name, moment_name, ceiling = "poisson", "phi", "phi", np.inf
-
-    def variance(self, mean: Any) -> Any:
-        return mean
-
-    def retained(self, k: Any) -> Any:
-        return 1.0
-
-    def from_moment(self, moment: Array) -> Array:
-        return moment
-
-    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
-        return ratio * mean, ratio, 0.0
-
-    def balance(self, events: Array, history: Any, current: Any, ratio: float) -> Array:
-        return events / (history + ratio * current)
-
-    def plain_slopes(self, events: Array, size: Any, mean: Array) -> tuple[Array, Array]:
-        return events / mean - size, -events / (mean * mean)
-
+    @abstractmethod
     def own_variance(self, events: Array, sizes: Array, mean: Array) -> Array:
-        return events
+        """Return what a squared residual must exceed to pull the dispersion off zero."""
 
-    def extreme(self, events: Array, sizes: Array) -> Array:
-        return events == 0
-
-    def moment_terms(self, pearson: Array, sizes: Array, mean: Array) -> tuple[Array, Array]:
-        # Leroux et al., equation (2.19).
-        present = np.broadcast_to(sizes > 0, pearson.shape)
-        return divide(pearson - 1, sizes), present.astype(float)
-
+    @abstractmethod
     def mixture(self, events: Array, sizes: Array) -> Mixture:
-        return NegativeBinomialGroups.of(events, sizes)
+        """Return the log-likelihood of groups that share a mean and a dispersion."""
 
-    def log_constant(self, events: Array, sizes: Array) -> Array:
-        return special.xlogy(events, sizes) - special.gammaln(events + 1)
+    @abstractmethod
+    def study_terms(
+        self, cells: Cells, link: Link, events: Array, mean: Array, k: Array, effects: Array
+    ) -> Local:
+        """Return the log-likelihood of studies whose cells have effects, with its derivatives."""
 
-    def draw_rates(self, rng: np.random.Generator, mean: Any, k: Any, shape: Any) -> Array:
-        return rng.standard_gamma(mean / k, shape) * k
-
-    def draw_events(self, rng: np.random.Generator, sizes: Array, rates: Array) -> Array:
-        return rng.poisson(sizes * rates)
-
-    def raised(self, rates: Array, effect: Array) -> Array:
-        return rates * np.exp(effect)
-
-    def variance_slope(self, mean: Any) -> Any:
-        return 1.0
-
-    def divergence(self, rates: Array, base: Array) -> Array:
-        return _divergence(rates, base, rates - base)
-
-    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
-        return ratio * size
-
+    @abstractmethod
     def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
-        return negative_binomial(events, size, mean, k)
+        """Return the chances of fewer, as many and more events."""
 
+    @abstractmethod
+    def ratios(self, events: Array, sizes: Array, mean: float, k: float) -> Array:
+        """Return the chance of one more event than `events`, over that of `events`."""
 
-def _divergence(rates: Array, base: Array, gap: Array) -> Array:
-    """Return rates · log(rates / base) − gap, without cancellation where the gap is small."""
-    relative = np.maximum(gap / np.maximum(base, 1e-200), -1 + 1e-16)
-    return special.xlog1py(rates, relative) - gap
+    @abstractmethod
+    def most_events(self, size: float, mean: float, k: float) -> float:
+        """Return a number of events that a group all but never exceeds."""
 
+    @abstractmethod
+    def draw_rates(self, rng: np.random.Generator, mean: Any, k: Any, shape: Any) -> Array:
+        """Draw background rates with a positive dispersion."""
 
-BINOMIAL: Family = _Binomial()
-POISSON: Family = _Poisson()
-FAMILIES = {family.name: family for family in (BINOMIAL, POISSON)}
+    @abstractmethod
+    def quantile_variances(self, mean: float, k: float, u: Array) -> Array:
+        """Return `variance` at the background's lower quantiles `u`, then at its upper ones."""
+
+    # Tables, as users give and read them.
+
+    @abstractmethod
+    def size_faults(self, events: Array, sizes: Array, name: str, size: str) -> list[Fault]:
+        """List what can be wrong with the sizes; `name` and `size` are the two columns."""
+
+    @abstractmethod
+    def individuals(self, sizes: Array) -> bool:
+        """Whether every row is one animal, with an outcome of 0 or 1."""
+
+    @abstractmethod
+    def response_factor(self, sizes: Array) -> Array:
+        """Return what turns rates into the response that a model predicts."""
+
+    @abstractmethod
+    def unit(self, size_name: str | None) -> str:
+        """Say what a size counts, in the plural."""
+
+    @abstractmethod
+    def format_rate(self, value: float) -> str:
+        """Format a rate for a table."""
+
+    @abstractmethod
+    def rate_axis(self, response: str, unit: str) -> tuple[str, Callable[[float], str] | None]:
+        """Return the title of an axis of rates, and how to format its ticks, if not plainly."""

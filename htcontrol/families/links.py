@@ -5,22 +5,29 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from htcontrol.families.family import BINOMIAL, Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.special import Triple
 
 _TINY, _NEARLY_ONE = 1e-60, 1 - 1e-15
 
 
+def binomial_slopes(events: Array, size: Any, mean: Array) -> tuple[Array, Array]:
+    """Return two derivatives of the binomial log-likelihood in the mean."""
+    up, down = events / mean, (size - events) / (1 - mean)
+    return up - down, -up / mean - down / (1 - mean)
+
+
 class Link:
     """The logit link, and the interface of the others."""
+
+    name = "Logit"  # of statsmodels' class
 
     def predictor(self, mean: Any) -> Any:
         """Return the linear predictor of a mean."""
         return special.logit(mean)
 
     def from_logit(self, logit: Array) -> tuple[Array, Array | float]:
-        """Return the linear predictor of a proportion given as a logit, and its derivative."""
+        """Return the predictor of a mean given on the canonical scale, and its derivative."""
         return logit, 1.0
 
     def mean(self, eta: Array) -> Triple:
@@ -41,6 +48,8 @@ class Link:
 
 class _Log(Link):
     """The log link of counts."""
+
+    name = "Log"
 
     def predictor(self, mean: Any) -> Any:
         return np.log(mean)
@@ -79,14 +88,9 @@ class BorrowedLink(Link):
 
     def loglik(self, eta: Array, events: Array, sizes: Array) -> Triple:
         mean, slope, curve = self.mean(eta)
-        first, second = BINOMIAL.plain_slopes(events, sizes, mean)
+        first, second = binomial_slopes(events, sizes, mean)
         value = events * np.log(mean) + (sizes - events) * np.log1p(-mean)
         return value, first * slope, second * slope * slope + first * curve
 
 
 LOGIT, LOG = Link(), _Log()
-
-
-def canonical_link(family: Family) -> Link:
-    """Return the logit link for proportions and the log link for counts."""
-    return LOGIT if family is BINOMIAL else LOG

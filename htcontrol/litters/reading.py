@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from htcontrol.errors import DataError, Note
-from htcontrol.families.family import BINOMIAL
+from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.clusters import cluster_ids, kept_rows, note_single_outcomes, pool_clusters
 from htcontrol.study.formula import parse

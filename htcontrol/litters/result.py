@@ -7,7 +7,7 @@ import pandas as pd
 
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Result, Summary, facts
-from htcontrol.families.family import BINOMIAL
+from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.resampling import Tail
 
 
@@ -61,7 +61,7 @@ class LitterTest(Result):
         rows = []
         for label, _, litters, affected, fetuses, effect in self.groups.itertuples():
             counts = (f"{count:,.0f}" for count in (litters, affected, fetuses))
-            rate = wording.rate(BINOMIAL, affected / fetuses)
+            rate = BINOMIAL.format_rate(affected / fetuses)
             rows.append([str(label), *counts, rate, wording.fixed(effect, 2)])
         header = ["litters", "affected", "fetuses", "rate", "design effect"]
         return Block([str(self.groups.index.name), *header], rows)

@@ -104,3 +104,9 @@ def quantile_rule(half: int) -> tuple[Array, Array]:
     u = special.expit(np.pi * np.sinh(t))
     weights = u * (1 - u) * np.cosh(t)
     return u, weights / (2 * weights.sum())
+
+
+def relative_entropy(rates: Array, base: Array, gap: Array) -> Array:
+    """Return rates · log(rates / base) − gap, without cancellation where the gap is small."""
+    relative = np.maximum(gap / np.maximum(base, 1e-200), -1 + 1e-16)
+    return special.xlog1py(rates, relative) - gap

@@ -5,9 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from htcontrol.families.family import BINOMIAL, Family
 from htcontrol.numerics.arrays import Array
-from htcontrol.numerics.special import quantile_rule
 
 Alternative = Literal["increasing", "decreasing", "two-sided"]
 
@@ -55,22 +53,3 @@ def mixture_tail(
     ratios = np.sqrt(np.maximum(variances, 1e-200))
     tails = normal_tail(z[..., None] / ratios, alternative, df)
     return np.minimum((weights * tails).sum(axis=-1), 1.0)
-
-
-def mixed_normal_tail(
-    family: Family, z: float, mean: float, k: float, alternative: Alternative, df: float = np.inf
-) -> float:
-    """Average the tail over backgrounds; Prentice et al., (9), and Leroux et al., (2.10)."""
-    unit = family.variance(mean)
-    if k <= 1e-8 * unit or unit <= 0:
-        return float(normal_tail(z, alternative, df))
-    u, weights = quantile_rule(200)
-    a = mean / k
-    if family is BINOMIAL:
-        b = (1 - mean) / k
-        rates = np.concatenate([special.betaincinv(a, b, u), special.betaincinv(b, a, u)])
-    else:
-        rates = k * np.concatenate([special.gammaincinv(a, u), special.gammainccinv(a, u)])
-    # The inverse gives up only at probabilities so small that their weight is nothing.
-    variances = family.variance(np.nan_to_num(rates)) / (unit * family.retained(k))
-    return float(mixture_tail(np.asarray(z), variances, np.tile(weights, 2), alternative, df))

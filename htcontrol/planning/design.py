@@ -14,7 +14,7 @@ from htcontrol.arguments import Seed
 from htcontrol.background.agreement import borrowed
 from htcontrol.background.draws import NullModel
 from htcontrol.errors import DataError
-from htcontrol.families.family import BINOMIAL, FAMILIES
+from htcontrol.families import FAMILIES
 from htcontrol.numerics.parallel import run_tasks
 from htcontrol.planning.simulation import Analysis, Truth, count_rejections
 from htcontrol.storage import Stored
@@ -80,9 +80,9 @@ class Design(Stored):
             raise DataError(f"size must be one number, or one for each of the {len(doses)} doses.")
         if not doses.any() or (np.ptp(doses) == 0 and not history.size):
             raise DataError("doses needs two different doses, or one above zero and a history.")
-        if self.scale is not None and family == BINOMIAL.name:
+        if self.scale is not None and "scale" not in FAMILIES[family].options:
             raise DataError("scale is for counts. Pass family='poisson', or leave it out.")
-        if family == BINOMIAL.name or self.scale is not None:
+        if FAMILIES[family].whole_sizes or self.scale is not None:
             for name, values in (("size", size), ("history", history)):
                 for value in values.tolist():
                     arguments.whole(name, value)
@@ -110,8 +110,10 @@ class Design(Stored):
     def _truth(self, effect: float) -> Truth:
         arrays = (np.array(values) for values in (self.doses, self.size, self.history))
         layout = Layout.of(FAMILIES[self.family], *arrays)
-        expected = np.log(self.mean * layout.sizes.max()) + max(effect * max(self.doses), 0)
-        if layout.family is not BINOMIAL and expected > np.log(1e14):
+        highest = layout.family.raised(
+            np.array(self.mean), np.clip(effect * max(self.doses), 0, 99)
+        )
+        if highest * layout.sizes.max() > 1e14:
             raise DataError(f"effect={effect:g}, a slope of the log rate, gives impossible counts.")
         k = np.full(len(self.history) + 1, self.dispersion)
         k[0] *= self.background == "exchangeable"
@@ -143,9 +145,7 @@ class Design(Stored):
         events = truth.draw(np.random.default_rng(arguments.seed(rng)), 1)[0].astype(np.int64)
         cell = np.arange(len(events)) if plates is None else plates.cell
         sizes = layout.sizes if plates is None else plates.exposure
-        response, unit = (
-            ("tumors", "animals") if layout.family is BINOMIAL else ("revertants", "plates")
-        )
+        response, unit = layout.family.words.example
         frame = pd.DataFrame({"dose": layout.design[cell, 1], response: events})
         frame[unit] = sizes if (sizes % 1).any() else sizes.astype(np.int64)
         frame["historical"] = layout.study[cell] > 0

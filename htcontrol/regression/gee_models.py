@@ -7,9 +7,11 @@ from statsmodels.base.model import Model
 
 from htcontrol import arguments
 from htcontrol.background.equations import Equations
-from htcontrol.background.newton import Optimum, invert
+from htcontrol.background.newton import Optimum
 from htcontrol.background.separation import open_directions
-from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.poisson import POISSON
+from htcontrol.numerics.matrices import invert
 from htcontrol.regression.fitting import check_fit_options, conclude
 from htcontrol.regression.gee_results import GEEResults
 from htcontrol.regression.model import StudyModel

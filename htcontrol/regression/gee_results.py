@@ -5,9 +5,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from htcontrol.display import wording
 from htcontrol.display.summary import Fact
 from htcontrol.errors import UnavailableError
+from htcontrol.numerics.figures import figure
 from htcontrol.regression.results import Estimate, FitResults
 
 
@@ -45,10 +45,8 @@ class GEEResults(FitResults):
         self.dispersion = pd.Series(values, model._levels) if model._levels else float(values[0])
 
     def _facts(self) -> list[Fact]:
-        name = self.model._family.moment_name
+        name = self.model._family.words.moment
         labels = [f"{name}[{level}]" for level in self.model._levels] or [name]
         pairs = zip(labels, np.atleast_1d(self.dispersion), strict=True)
-        lines: list[Fact] = [
-            (f"Dispersion ({label})", wording.figure(value)) for label, value in pairs
-        ]
-        return [*lines, ("Scale", wording.figure(self.scale)), ("Covariance Type", "model-based")]
+        lines: list[Fact] = [(f"Dispersion ({label})", figure(value)) for label, value in pairs]
+        return [*lines, ("Scale", figure(self.scale)), ("Covariance Type", "model-based")]

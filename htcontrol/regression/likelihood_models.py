@@ -9,12 +9,13 @@ from statsmodels.base.model import GenericLikelihoodModel
 
 from htcontrol import arguments
 from htcontrol.background.likelihood import Likelihood
-from htcontrol.background.newton import invert
 from htcontrol.background.separation import escapes
 from htcontrol.background.starts import full_regression
 from htcontrol.errors import DataError, UnavailableError
-from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.matrices import invert
 from htcontrol.regression.fitting import check_fit_options, conclude
 from htcontrol.regression.likelihood_results import LikelihoodResults
 from htcontrol.regression.model import StudyModel
@@ -34,7 +35,7 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
                 f"params must be finite values of {arguments.listing(self.exog_names)}."
             )
         if (values[-self.k_extra :] < 0).any():
-            raise DataError(f"{self._family.dispersion_name} cannot be negative.")
+            raise DataError(f"{self._family.words.dispersion} cannot be negative.")
         return values[None]
 
     def _total(self, params: Any) -> tuple[Array, Array, Array]:

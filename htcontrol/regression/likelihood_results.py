@@ -17,10 +17,10 @@ from htcontrol.display import wording
 from htcontrol.display.summary import Fact, Result, Summary, facts
 from htcontrol.errors import Note, UnavailableError, issue_warnings
 from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.matrices import independent_columns
 from htcontrol.regression.profile import profile_bound
 from htcontrol.regression.results import FitResults, limit_values
 from htcontrol.regression.study_bootstrap import resample_studies
-from htcontrol.study.layout import independent_columns
 
 
 @dataclass(frozen=True, repr=False)
@@ -141,7 +141,7 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         model, terms = self.model, self.model._study.terms
         layout = model._layout
         events = model._study.events
-        dispersion = model._family.dispersion_name
+        dispersion = model._family.words.dispersion
         term = terms.tested if term is None else term
         term = (
             term

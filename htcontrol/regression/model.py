@@ -10,8 +10,8 @@ from statsmodels.genmod.families import links
 
 from htcontrol.arguments import Missing
 from htcontrol.errors import DataError, issue_warnings
-from htcontrol.families.family import BINOMIAL, Family
-from htcontrol.families.links import BorrowedLink, canonical_link
+from htcontrol.families.family import Family
+from htcontrol.families.links import BorrowedLink
 from htcontrol.numerics.arrays import Array
 from htcontrol.regression.arrays import source_of_arrays
 from htcontrol.regression.prediction import linear_predictor, row_exposure
@@ -24,12 +24,12 @@ from htcontrol.trend.settings import Settings, make_sample
 
 
 def _read_link(family: Family, link: Any) -> Any:
-    natural = links.Logit if family is BINOMIAL else links.Log
+    natural = getattr(links, family.link.name)
     link = natural if link is None else link
     link = link() if isinstance(link, type) else link
     if not isinstance(link, links.Link):
         raise DataError(f"link must be a statsmodels link, such as links.Probit(), not {link!r}.")
-    if family is not BINOMIAL and type(link) is not natural:
+    if "link" not in family.options and type(link) is not natural:
         raise DataError("link= is for proportions. The models for counts have the log link.")
     return link
 
@@ -113,8 +113,8 @@ class StudyModel(Stored):
     ) -> None:
         """Set the arrays and the names. With `extra`, the dispersions are parameters."""
         self._study, self._labelled, self.link = study, labelled, _read_link(study.family, link)
-        self._canonical = study.family is not BINOMIAL or type(self.link) is links.Logit
-        self._link = canonical_link(study.family) if self._canonical else BorrowedLink(self.link)
+        self._canonical = type(self.link) is getattr(links, study.family.link.name)
+        self._link = study.family.link if self._canonical else BorrowedLink(self.link)
         self._sample, notes = make_sample(study, Settings(scale=scale))
         self._notes = [*study.rows.notes, *notes]
 
@@ -124,7 +124,7 @@ class StudyModel(Stored):
         level = np.minimum(np.searchsorted(used, layout.level), len(used) - 1)
         self._layout = replace(layout, level=level)
         self._levels = [study.levels[i] for i in used] if study.levels else []
-        name = study.family.dispersion_name
+        name = study.family.words.dispersion
         dispersions = [f"{name}[{level}]" for level in self._levels] or [name]
 
         endog = pd.Series(rows.events, rows.index, name=rows.response)
@@ -133,7 +133,7 @@ class StudyModel(Stored):
         super().__init__(endog, exog, hasconst=True, **extras)  # type: ignore[call-arg]
         self.formula = rows.formula
         self.historical = rows.study > 0
-        setattr(self, "trials" if study.family is BINOMIAL else "exposure", rows.sizes)
+        setattr(self, study.family.words.size_argument, rows.sizes)
         self.initialize()
 
     def initialize(self) -> None:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from htcontrol.families.family import BINOMIAL
-from htcontrol.families.links import Link, canonical_link
+from htcontrol.families.links import Link
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.layout import Layout
 
@@ -20,14 +19,14 @@ def current_shift(layout: Layout, link: Link, events: Array, params: Array) -> t
     coefficients, k = params[:columns], params[columns + layout.level[0]]
     if k <= 0:
         return 0.0, 0.0
-    natural = canonical_link(layout.family)
+    natural = layout.family.link
     centre = (layout.design[0] * ~layout.within) @ coefficients
     effects = (layout.design[current] * layout.within) @ coefficients
     mean = link.mean(np.array([centre]))[0]
 
     def terms(place: float) -> tuple[float, float, float, float]:
         point = np.array([place])
-        eta, stretch = link.from_logit(point) if layout.family is BINOMIAL else (point, 1.0)
+        eta, stretch = link.from_logit(point)
         _, first, second = link.loglik(eta + effects, events[current], layout.sizes[current])
         rate, unit, _ = natural.mean(point)
         slope = (mean - rate) / k + (first * stretch).sum()

@@ -7,7 +7,6 @@ import pandas as pd
 
 from htcontrol import arguments
 from htcontrol.errors import DataError
-from htcontrol.families.family import BINOMIAL
 from htcontrol.families.links import LOG, LOGIT, BorrowedLink, Link
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value
@@ -64,9 +63,10 @@ def new_design(model: "StudyModel", exog: Any, transform: bool) -> tuple[Array, 
 def row_exposure(model: "StudyModel", exposure: Any, own_rows: bool, count: int) -> Array:
     """Return what multiplies a rate: for counts, the exposure given, the data's, or 1."""
     if exposure is None:
-        counts = model._study.family is not BINOMIAL
-        return model._study.rows.sizes if own_rows and counts else np.ones(count)
-    if model._study.family is BINOMIAL:
+        return model._study.family.response_factor(
+            model._study.rows.sizes if own_rows else np.ones(count)
+        )
+    if "exposure" not in model._study.family.options:
         raise DataError("exposure= is for counts. This model predicts proportions.")
     values = arguments.vector("exposure", exposure, 0)
     if len(values) not in (1, count):

@@ -10,7 +10,6 @@ from statsmodels.base.model import LikelihoodModelResults
 from htcontrol import arguments
 from htcontrol.display.summary import Fact, Summary
 from htcontrol.errors import DataError, UnavailableError, issue_warnings
-from htcontrol.families.family import BINOMIAL
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value, normal_tail
 from htcontrol.planning.design import Design
@@ -167,7 +166,7 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
     def resid_response(self) -> Any:
         """Observed less fitted proportions, or counts."""
         rows = self.model._study.rows
-        observed = rows.events / rows.sizes if self.model._family is BINOMIAL else rows.events
+        observed = rows.events / (rows.sizes / self.model._family.response_factor(rows.sizes))
         return self.model._label(observed - np.asarray(self.fittedvalues), rows.index)
 
     @property
@@ -177,8 +176,7 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         layout, rows, cell = model._layout, model._study.rows, model._study.cell
         rates = model._link.mean(self.exog @ point[:columns])[0]
         k, sizes = (point[columns + layout.level] * ~model._plain)[cell], rows.sizes
-        if layout.family is not BINOMIAL:
-            sizes = sizes * np.exp(np.minimum((self.exog * layout.within) @ point[:columns], 100))
+        sizes = layout.family.exposed(sizes, (self.exog * layout.within) @ point[:columns])
         variance = rows.sizes * layout.family.variance(rates) * layout.family.inflation(sizes, k)
         residuals = (rows.events - rows.sizes * rates) / np.sqrt(variance * model._sample.scale)
         return model._label(residuals, rows.index)

@@ -8,6 +8,7 @@ from htcontrol.background.agreement import borrowed
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Summary, facts
 from htcontrol.errors import DataError
+from htcontrol.numerics.figures import figure
 from htcontrol.trend.result import check_history
 
 if TYPE_CHECKING:
@@ -29,9 +30,7 @@ def _coefficients(fit: "FitResults", names: list[str], alpha: float) -> Block:
     rows = []
     for name, (value, error, z, p, *ends) in zip(names, numbers, strict=True):
         tests = wording.fixed(z, 3), wording.fixed(p, 3)
-        rows.append(
-            [name, *map(wording.figure, (value, error)), *tests, *map(wording.figure, ends)]
-        )
+        rows.append([name, *map(figure, (value, error)), *tests, *map(figure, ends)])
     return Block(header, rows)
 
 
@@ -56,9 +55,9 @@ def summarize(
         worth = borrowed(model._sample, k, model.background == "exchangeable")
         left = [
             ("Historical studies", len(study.history[0])),
-            ("Historical range", wording.history_range(study)),
+            ("Historical range", wording.rate_range(study.family, np.divide(*study.history))),
         ]
-        right: list[Fact] = [(f"Borrowed {study.unit}", wording.figure(worth, 3))]
+        right: list[Fact] = [(f"Borrowed {study.unit}", figure(worth, 3))]
         check, conflicts = check_history(model._sample, "ignore")
         if check is not None:
             right.append(("Control vs history, p", wording.probability(check.pvalue)))

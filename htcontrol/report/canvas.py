@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from htcontrol.errors import DataError, require
-from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.families.family import Family
 
 # Okabe and Ito's palette, which stays distinct under every common form of colour blindness.
 BLUE = "#0072B2"
@@ -37,9 +37,10 @@ def plain(label: object) -> str:
 
 def rate_axis(ax: Any, family: Family, response: str, unit: str = "unit of exposure") -> None:
     """Label the vertical axis as a percentage, or as a count per unit."""
-    if family is BINOMIAL:
-        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
-    ax.set_ylabel(plain(response) if family is BINOMIAL else f"{plain(response)} per {plain(unit)}")
+    title, ticks = family.rate_axis(plain(response), plain(unit))
+    if ticks is not None:
+        ax.yaxis.set_major_formatter(lambda value, _: ticks(value))
+    ax.set_ylabel(title)
 
 
 def doubling_ticks(ax: Any) -> None:

@@ -12,6 +12,7 @@ from htcontrol.bioassay.endpoints import split_endpoints
 from htcontrol.display import wording
 from htcontrol.errors import require
 from htcontrol.families.family import Family
+from htcontrol.numerics.figures import figure
 from htcontrol.report import printing, prose, trend_plots
 from htcontrol.report.request import Request
 from htcontrol.study.reader import Source
@@ -25,11 +26,11 @@ _MOST_DETAILS = 12
 
 def _image(plot: Callable[..., Any], result: Any) -> str:
     """Draw without pyplot, so that no window opens and no backend is chosen."""
-    figure = require("matplotlib.figure", "report").Figure((4.8, 3.5), layout="constrained")
-    plot(result, figure.subplots())
+    sheet = require("matplotlib.figure", "report").Figure((4.8, 3.5), layout="constrained")
+    plot(result, sheet.subplots())
     stream = io.BytesIO()
     with require("matplotlib", "report").rc_context({"svg.hashsalt": "htcontrol"}):
-        figure.savefig(
+        sheet.savefig(
             stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
         )
     return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
@@ -54,7 +55,7 @@ def _section(test: TrendTest, title: str) -> dict[str, Any]:
 
 
 def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any]:
-    rates = (wording.rate(family, row[f"historical_{part}"]) for part in ("rate", "min", "max"))
+    rates = (family.format_rate(row[f"historical_{part}"]) for part in ("rate", "min", "max"))
     history = "none" if pd.isna(row["historical_rate"]) else "{} ({}–{})".format(*rates)
     numbers = ("pvalue", "pvalue_without_history", "pvalue_adjusted", "pvalue_compatibility")
     return {
@@ -63,8 +64,8 @@ def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any
         "history": "" if pd.isna(row["pvalue"]) else history,
         "pvalues": [wording.probability(row[column]) for column in numbers],
         "conflict": row["pvalue_compatibility"] < CONFLICT_LEVEL,
-        "tipping_point": wording.figure(row["tipping_point"], 3),
-        "level": wording.figure(row["fda_level"]),
+        "tipping_point": figure(row["tipping_point"], 3),
+        "level": figure(row["fda_level"]),
         "flagged": row["flagged"],
         "met": row["fda_significant"],
     }

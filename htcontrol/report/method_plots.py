@@ -8,7 +8,7 @@ import pandas as pd
 
 from htcontrol.display import wording
 from htcontrol.errors import DataError
-from htcontrol.families.family import BINOMIAL
+from htcontrol.families.binomial import BINOMIAL
 from htcontrol.litters.result import LitterTest
 from htcontrol.report import canvas
 from htcontrol.report.canvas import BLUE, GREY, VERMILION

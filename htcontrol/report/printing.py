@@ -9,6 +9,7 @@ import pandas as pd
 
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Summary
+from htcontrol.numerics.figures import figure
 from htcontrol.trend.result import FIELDS, TrendTest
 
 JSON_VERSION = 1
@@ -62,8 +63,8 @@ def comparison(table: pd.DataFrame) -> Summary:
     rows = [
         [
             row.symbol,
-            *map(wording.figure, (row.mean, row.dispersion, row.score)),
-            wording.figure(row.variance),
+            *map(figure, (row.mean, row.dispersion, row.score)),
+            figure(row.variance),
             wording.fixed(row.statistic, 3),
             *map(wording.probability, (row.pvalue, row.pvalue_asymptotic)),
         ]
@@ -93,9 +94,9 @@ def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
         [
             name,
             row["incidences"] if isinstance(row["incidences"], str) else "not tested",
-            wording.figure(row["historical_rate"], 3),
+            figure(row["historical_rate"], 3),
             *(wording.probability(row[column]) for column in numbers),
-            wording.figure(row["tipping_point"], 3),
+            figure(row["tipping_point"], 3),
             "yes" * (row["fda_significant"] is True),
         ]
         for name, row in zip(names, table.to_dict("records"), strict=True)

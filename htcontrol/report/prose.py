@@ -4,7 +4,6 @@ import pandas as pd
 
 from htcontrol.bioassay.screening import COMMON_LEVEL, RARE_LEVEL
 from htcontrol.display import wording
-from htcontrol.families.family import BINOMIAL
 from htcontrol.trend.notes import origin
 from htcontrol.trend.result import CONFLICT_LEVEL, TrendTest
 from htcontrol.trend.sensitivity import LEVEL
@@ -119,7 +118,7 @@ def screen_methods(typical: TrendTest, adjust: str | None) -> str:
         parts.append(
             f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
         )
-    if typical._study.family is BINOMIAL and typical.alternative == "increasing":
+    if "fda" in typical._study.family.options and typical.alternative == "increasing":
         parts.append(
             f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "
             f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted one-sided "

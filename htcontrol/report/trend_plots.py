@@ -7,7 +7,7 @@ import numpy as np
 
 from htcontrol import arguments
 from htcontrol.background.prediction_limits import PredictionLimits
-from htcontrol.families.family import FAMILIES
+from htcontrol.families import FAMILIES
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value
 from htcontrol.regression.likelihood_results import LikelihoodResults

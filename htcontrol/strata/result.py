@@ -12,6 +12,7 @@ from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Result, Summary, facts
 from htcontrol.errors import Note, issue_warnings
 from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.figures import figure
 from htcontrol.storage import Stored
 from htcontrol.strata.statistics import Pieces, confidence_set, oddsratio_statistic
 
@@ -169,12 +170,12 @@ class ClusterTest(Result):
         left.append(("Strata, clusters", f"{len(self.strata):,}, {self.n_clusters:,}"))
         right: list[Fact] = [
             (f"p-value (T_{self.symbol})", wording.probability(self.pvalue)),
-            ("Common odds ratio", wording.figure(self.oddsratio)),
+            ("Common odds ratio", figure(self.oddsratio)),
         ]
         notes = list(self.notes)
         for method in ("U", "L"):
             ends = self._set(alpha, method)
-            shown = " to ".join(map(wording.figure, ends)) if len(ends.pieces) == 1 else "see notes"
+            shown = " to ".join(map(figure, ends)) if len(ends.pieces) == 1 else "see notes"
             right.append((f"{100 * (1 - alpha):g}% interval (C_{method})", shown))
             notes += [ends.note] if ends.note and "undefined" not in ends.note else []
         for note, rows in self.tests.groupby("note", sort=False):

@@ -5,23 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
+from htcontrol.families.cells import Cells
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Layout(Cells):
     """Cells, sorted by study. Study 0 is the current one.
 
-    A cell is the animals or plates of one study that share a row of the design matrix. Events
-    travel apart from their layout, as an array of shape (batch, cells).
+    Events travel apart from their layout, as an array of shape (batch, cells).
     """
 
     family: Family
-    sizes: Array
-    design: Array  # (cells, columns); column 0 is the intercept
-    study: Array
-    within: Array  # the columns that act on cells, not on a study's background
     level: Array  # which dispersion each cell's study has
     control: Array  # the cells of the concurrent control group
     tested: int = 1
@@ -33,11 +29,11 @@ class Layout:
         scores = np.concatenate([doses, np.zeros(len(history))])
         study = np.concatenate([np.zeros(len(doses), int), np.arange(1, len(history) + 1)])
         return cls(
-            family,
             np.concatenate([sizes, history]).astype(float),
             np.column_stack([np.ones(len(scores)), scores]),
             study,
             np.array([False, True]),
+            family,
             np.zeros(len(scores), int),
             (study == 0) & (scores == 0),
         )
@@ -53,16 +49,6 @@ class Layout:
         return self.design[: self.groups, self.tested]
 
     @cached_property
-    def starts(self) -> Array:
-        """The first cell of each study."""
-        return np.flatnonzero(np.diff(self.study, prepend=-1))
-
-    @cached_property
-    def position(self) -> Array:
-        """Each cell's study, as an index into `starts`."""
-        return np.searchsorted(self.study[self.starts], self.study)
-
-    @cached_property
     def simple(self) -> bool:
         """Whether there is no covariate, and one dispersion."""
         return self.design.shape[1] == 2 and not self.level.any()
@@ -71,12 +57,6 @@ class Layout:
     def offset(self) -> Array:
         """The drift of each cell, on the scale of the linear predictor."""
         return np.where(self.study == 0, np.log(self.drift), 0.0)
-
-    def by_study(self, values: Array, axis: int = -1) -> Array:
-        """Total values over each study's cells."""
-        if len(self.starts) == len(self.study):
-            return values
-        return np.add.reduceat(values, self.starts, axis=axis)
 
     def cells(self, keep: Array) -> "Layout":
         """Keep some cells."""
@@ -94,17 +74,3 @@ class Layout:
         """Keep the columns of a mask."""
         tested = int(keep[: self.tested].sum())
         return replace(self, design=self.design[:, keep], within=self.within[keep], tested=tested)
-
-
-def independent_columns(design: Array) -> Array:
-    """Mark each column that the marked ones before it do not explain."""
-    basis = np.zeros((len(design), 0))
-    keep = np.zeros(design.shape[1], bool)
-    for j, column in enumerate(design.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)
-        length = np.linalg.norm(rest)
-        if length > 1e-9 * np.linalg.norm(column):
-            keep[j] = True
-            basis = np.column_stack([basis, rest / length])
-    return keep

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from htcontrol.errors import DataError, Note
-from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.formula import Formula
 from htcontrol.study.membership import (
@@ -183,7 +183,7 @@ def _part(
         table, response, complete_rows(table, absent, source.missing, notes), notes
     )
     studies = membership.study[keep & historical]
-    per_animal = response.implied and response.family is BINOMIAL
+    per_animal = response.implied and response.family.individuals(response.sizes)
     if per_animal and studies.size and np.bincount(studies).max() == 1:
         advice = (
             "If a row is a group, pass trials=. If it is an animal, put a column of study labels "

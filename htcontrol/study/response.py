@@ -11,7 +11,9 @@ import numpy as np
 
 from htcontrol.arguments import listing
 from htcontrol.errors import DataError, Note
-from htcontrol.families.family import BINOMIAL, POISSON, Family
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.family import Family
+from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.formula import column_name, expression, names_in, split_top
 from htcontrol.study.table import Table, distinct, find_header
@@ -135,10 +137,9 @@ def read_response(
     else:
         response = _infer(table, *_evaluate(table, code), family, notes)
     if family is not None and response.family is not family:
-        wanted = "trials=" if family is BINOMIAL else "exposure="
-        kinds = ("proportions", "counts") if family is BINOMIAL else ("counts", "proportions")
         raise DataError(
-            f"This is for {kinds[0]}, but {code!r} is given as {kinds[1]}. Use {wanted}."
+            f"This is for {family.words.data}, but {code!r} is given as "
+            f"{response.family.words.data}. Use {family.words.size_argument}=."
         )
     _check(table, response, argument)
     return response
@@ -153,22 +154,22 @@ def _infer(
     ]
     if len(found) == 1 and family in (None, SIZE_COLUMNS[found[0]]):
         return Response(SIZE_COLUMNS[found[0]], events, table.numbers(found[0]), name, found[0])
-    if family is not POISSON:
-        table.refuse(
-            events > 1,
-            lambda i: (
-                f"has {events[i]:g} in {name!r}, but nothing says out of how many. Name the "
-                "column: trials= for proportions, or exposure= for counts"
-                + (f" (the candidates are {listing(found)})." if found else ".")
-            ),
-        )
+    family = family or BINOMIAL
+    table.refuse(
+        events > family.ceiling,
+        lambda i: (
+            f"has {events[i]:g} in {name!r}, but nothing says out of how many. Name the "
+            "column: trials= for proportions, or exposure= for counts"
+            + (f" (the candidates are {listing(found)})." if found else ".")
+        ),
+    )
     if found:
-        unit = "has an exposure of 1" if family is POISSON else "is one animal"
+        unit = "is one animal" if family.individuals(np.ones(1)) else "has an exposure of 1"
         text = (
             f"Each row {unit}: {listing(found)} was not used. Pass trials= or exposure= to use it."
         )
         notes.append(Note(text, UserWarning))
-    return Response(family or BINOMIAL, events, np.ones(len(table)), name, None, implied=True)
+    return Response(family, events, np.ones(len(table)), name, None, implied=True)
 
 
 def _check_counts(table: Table, name: str, values: Array, family: Family) -> None:
@@ -180,9 +181,7 @@ def _check_counts(table: Table, name: str, values: Array, family: Family) -> Non
             "the cell empty."
         ),
     )
-    advice = "If these are plate means, give the totals instead, and the plates as exposure=."
-    if family is BINOMIAL:
-        advice = "If these are proportions or percentages, give the numbers of animals instead."
+    advice = family.words.fractions
     table.refuse(
         np.abs(values - np.rint(values)) > 1e-9,
         lambda i: f"has {values[i]:g} in {name!r}, but a count is a whole number. {advice}",
@@ -194,27 +193,10 @@ def _check(table: Table, response: Response, argument: str) -> None:
     events, sizes, name = response.events, response.sizes, response.name
     size_name = response.size_name or argument
     _check_counts(table, name, events, response.family)
-    if response.family is not BINOMIAL:
-        table.refuse(
-            (sizes <= 0) | np.isinf(sizes),
-            lambda i: (
-                f"has {sizes[i]:g} in {size_name!r}, but an exposure must be positive and "
-                "finite. Correct it, or remove the row."
-            ),
-        )
-        return
-    _check_counts(table, size_name, sizes, BINOMIAL)
-    table.refuse(
-        sizes > 1e7,
-        lambda i: f"has {sizes[i]:g} in {size_name!r}, over ten million. Pass it as exposure=.",
-    )
-    table.refuse(
-        events > sizes,
-        lambda i: (
-            f"has {events[i]:.0f} {name} but only {sizes[i]:.0f} {size_name}. "
-            f"Check the columns {name!r} and {size_name!r}."
-        ),
-    )
+    if response.family.whole_sizes:
+        _check_counts(table, size_name, sizes, response.family)
+    for fault in response.family.size_faults(events, sizes, name, size_name):
+        table.refuse(*fault)
 
 
 def occupied_rows(table: Table, response: Response, keep: Array, notes: list[Note]) -> Array:

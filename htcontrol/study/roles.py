@@ -3,7 +3,6 @@
 import numpy as np
 
 from htcontrol.errors import DataError, Note
-from htcontrol.families.family import BINOMIAL
 from htcontrol.study.reader import Rows
 from htcontrol.study.terms import Terms, gaps
 
@@ -39,9 +38,9 @@ def role_notes(rows: Rows, terms: Terms, bar: str) -> list[Note]:
     """Point out readings of the data that are valid, but may not be what was meant."""
     current, first, notes = rows.study == 0, rows.parts[0], []
     doses, counts = np.unique(rows.doses[current], return_counts=True)
-    binomial = rows.response.family is BINOMIAL
-    grouped = rows.sizes[current].max() > 1
-    if binomial and grouped and not terms.covariates and counts.max() > 1:
+    family = rows.response.family
+    grouped = not family.individuals(rows.sizes[current])
+    if family.whole_sizes and grouped and not terms.covariates and counts.max() > 1:
         notes.append(
             Note(
                 "Current rows that share a dose are pooled, and their animals count as independent."
@@ -60,7 +59,7 @@ def role_notes(rows: Rows, terms: Terms, bar: str) -> list[Note]:
         text += f" in {bar!r}" * bool(bar and not empty) + ", so nothing is borrowed."
         notes.append(Note(text, UserWarning if empty else None))
     crowded = doses[0] == 0 and counts[0] > 3 * counts[1:].max(initial=0)
-    if crowded and (current.all() or not bar) and (grouped or not binomial):
+    if crowded and (current.all() or not bar) and grouped:
         where = repr(bar) if bar else "a column, and end the formula with '| historical'"
         text = (
             f"{counts[0]} rows have a dose of 0, and all count as this study's controls. If some "

@@ -9,11 +9,13 @@ import pandas as pd
 
 from htcontrol.arguments import listing
 from htcontrol.errors import DataError, Note
-from htcontrol.families.family import BINOMIAL, FAMILIES, Family
+from htcontrol.families import FAMILIES
+from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.matrices import independent_columns
 from htcontrol.study.dose import DoseScale
 from htcontrol.study.formula import parse
-from htcontrol.study.layout import Layout, independent_columns
+from htcontrol.study.layout import Layout
 from htcontrol.study.reader import Rows, Source, read_rows
 from htcontrol.study.roles import check_roles, role_notes
 from htcontrol.study.rows import Record
@@ -55,9 +57,7 @@ class Study:
     @property
     def unit(self) -> str:
         """What a size counts, in the plural."""
-        if self.family is BINOMIAL:
-            return "animals"
-        return "units" if self.rows.size_name in (None, "exposure") else str(self.rows.size_name)
+        return self.family.unit(self.rows.size_name)
 
     @property
     def response(self) -> str:
@@ -140,7 +140,7 @@ def _assemble(rows: Record, terms: Terms, name_row: Callable[[int], str]) -> Stu
     sizes, control = np.bincount(cell, rows.sizes), (study == 0) & (doses == 0)
     tested = terms.slices[terms.tested].start
     layout = Layout(
-        FAMILIES[rows.family], sizes, design, study, within, level[first], control, tested
+        sizes, design, study, within, FAMILIES[rows.family], level[first], control, tested
     )
     _check_design(layout, terms)
     arrays = np.bincount(cell, rows.events), doses, cell

@@ -3,14 +3,13 @@
 import numpy as np
 
 from htcontrol.errors import DataError
-from htcontrol.families.family import BINOMIAL
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.reader import Rows
 
 
 def read_times(rows: Rows, name: str) -> Array:
     """Return each row's time, with NaN for a historical row that is not one timed animal."""
-    if rows.response.family is not BINOMIAL:
+    if "time" not in rows.response.family.options:
         raise DataError("time= is for proportions. For counts, put the time into exposure=.")
     times, current, single = rows.numbers(name), rows.study == 0, rows.sizes == 1
     for bad, problem in (

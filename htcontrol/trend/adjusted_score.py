@@ -12,11 +12,11 @@ import numpy as np
 from htcontrol.background.draws import NullModel
 from htcontrol.background.equations import Equations
 from htcontrol.background.likelihood import Likelihood
-from htcontrol.background.newton import dispersion_ceiling, invert
+from htcontrol.background.newton import dispersion_ceiling
 from htcontrol.background.starts import null_regression
-from htcontrol.families.links import canonical_link
 from htcontrol.numerics.arrays import Array, divide
-from htcontrol.study.layout import Layout, independent_columns
+from htcontrol.numerics.matrices import independent_columns, invert
+from htcontrol.study.layout import Layout
 from htcontrol.trend.methods.registry import Estimator, Method
 from htcontrol.trend.score import Statistic, posterior
 
@@ -40,7 +40,7 @@ class AdjustedScorer:
 
     def __init__(self, layout: Layout, events: Array, scale: Array) -> None:
         self.layout, self.events, self.scale = layout, events, scale
-        self.link, self.current = canonical_link(layout.family), layout.study == 0
+        self.link, self.current = layout.family.link, layout.study == 0
         self.columns, self.levels = layout.design.shape[1], int(layout.level.max()) + 1
         self._fits: dict[Estimator, _Fit] = {}
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from htcontrol.arguments import listing, suggestion
 from htcontrol.errors import DataError
-from htcontrol.families.family import BINOMIAL, POISSON, Family
+from htcontrol.families import FAMILIES
+from htcontrol.families.family import Family
 from htcontrol.study.study import Study
 from htcontrol.trend.adjusted_score import null_columns
 from htcontrol.trend.inference import Sample
@@ -24,8 +25,8 @@ def named_method(family: Family, wanted: Any, scaled: bool = False) -> Method:
     method = find_method(family, str(wanted))
     if method is None:
         known = list(dict.fromkeys(n for m in METHODS[family] for n in (m.name, m.symbol)))
-        other, kind = (POISSON, "counts") if family is BINOMIAL else (BINOMIAL, "proportions")
-        problem = f"is for {kind} only." if find_method(other, str(wanted)) else "is not known."
+        others = [f.words.data for f in FAMILIES.values() if find_method(f, str(wanted))]
+        problem = f"is for {others[0]} only." if others else "is not known."
         hint = suggestion(str(wanted), known)
         raise DataError(f"method={wanted!r} {problem}{hint} Choose from {listing(known, 30)}.")
     if scaled and not method.takes_scale and str(wanted).strip().lower() != method.symbol.lower():

@@ -6,7 +6,6 @@ from htcontrol.background.likelihood import Likelihood
 from htcontrol.background.newton import plain_fit
 from htcontrol.background.separation import open_directions
 from htcontrol.families.family import Family
-from htcontrol.families.links import canonical_link
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.layout import Layout
 
@@ -18,7 +17,7 @@ def curve_with_band(
 
     A Wald band would be absurdly wide where events are few. There is no curve under separation.
     """
-    unit, link = np.abs(doses).max(), canonical_link(family)
+    unit, link = np.abs(doses).max(), family.link
     layout = Layout.of(family, doses / unit, sizes, np.zeros(0))
     if np.ptp(doses) == 0 or open_directions(layout, link, events).any():
         return None

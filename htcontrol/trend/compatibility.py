@@ -9,6 +9,7 @@ from htcontrol.background.agreement import COMPATIBILITY_METHODS, agreement
 from htcontrol.display import wording
 from htcontrol.display.summary import Result, Summary, facts
 from htcontrol.errors import DataError, issue_warnings
+from htcontrol.numerics.figures import figure
 from htcontrol.study.reader import Source
 from htcontrol.study.study import read_study
 from htcontrol.study.table import caller_namespace
@@ -61,9 +62,9 @@ class CompatibilityTest(Result):
     def summary(self) -> Summary:
         """Show the concurrent control beside what history predicts."""
         left = [
-            ("Control's size", wording.figure(self.size)),
-            ("Events observed", wording.figure(self.observed)),
-            ("Events expected", wording.figure(self.expected)),
+            ("Control's size", figure(self.size)),
+            ("Events observed", figure(self.observed)),
+            ("Events expected", figure(self.expected)),
         ]
         right = [
             ("Method", self.method),

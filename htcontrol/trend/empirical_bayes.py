@@ -11,8 +11,9 @@ from htcontrol import arguments
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Result, Summary, facts
 from htcontrol.errors import DataError, Note, issue_warnings
-from htcontrol.families.family import BINOMIAL
+from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.figures import figure
 from htcontrol.numerics.resampling import Resampling, Tail
 from htcontrol.numerics.tails import Alternative, count_extreme
 from htcontrol.storage import Stored
@@ -86,13 +87,13 @@ class EmpiricalBayesResults(Result):
             ("Response", study.response),
             ("Alternative", self.alternative),
             ("Historical studies", len(self.rates)),
-            ("Score T", wording.figure(self.score)),
+            ("Score T", figure(self.score)),
         ]
         right = [
             ("Prior", prior if isinstance(prior, str) else "given"),
-            ("Mean (mu)", wording.figure(self.mu)),
-            ("Variance (sigma2)", wording.figure(self.sigma2)),
-            ("Dispersion (rho)", wording.figure(self.rho)),
+            ("Mean (mu)", figure(self.mu)),
+            ("Variance (sigma2)", figure(self.sigma2)),
+            ("Dispersion (rho)", figure(self.rho)),
         ]
         rows = []
         for name, variance, z, p in [
@@ -100,7 +101,7 @@ class EmpiricalBayesResults(Result):
             ("without history", *self._without_history),
         ]:
             tail = Tail(p, name, len(self.bootstrap_scores) * (name == "bootstrap"))
-            rows.append([name, wording.figure(variance), wording.fixed(z, 3), wording.pvalue(tail)])
+            rows.append([name, figure(variance), wording.fixed(z, 3), wording.pvalue(tail)])
         blocks = [
             facts(left, right),
             dose_table(study),

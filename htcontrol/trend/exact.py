@@ -9,9 +9,8 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import Alternative
 
@@ -37,13 +36,6 @@ def _lattice(doses: Array) -> tuple[Array, bool]:
     steps = math.lcm(*(fraction.denominator for fraction in fractions))
     exact = steps <= _FINE and np.abs(np.array(fractions, float) - scaled).max() < 1e-13
     return np.rint(scaled * (steps if exact else _FINE)).astype(np.int64), bool(exact)
-
-
-def log_pmf(family: Family, events: Array, sizes: Array | float, rate: Array | float) -> Array:
-    """Return binomial or Poisson log probabilities."""
-    sizes = np.asarray(sizes)
-    rest = special.xlog1py(sizes - events, -rate) if family is BINOMIAL else -sizes * rate
-    return family.log_constant(events, sizes) + special.xlogy(events, rate) + rest
 
 
 class _Table:
@@ -157,7 +149,7 @@ class ConditionalLaw:
             first, last = self._range(size, total, rate, -math.log(floor))
             self._spend((last - first) / 2, last - first > 2e5)
             x = np.arange(int(first), int(last) + 1)
-            pmf = np.exp(log_pmf(self.family, x, size, rate))
+            pmf = np.exp(self.family.log_pmf(x, size, rate))
             states = self._add(states, x[pmf >= floor], int(step), pmf[pmf >= floor])
             keep = (states.probability >= floor) & (states.events <= total)
             states = _States(*(column[keep] for column in states))
@@ -204,14 +196,5 @@ def exact_pvalue(
     rate = total / sizes.sum()
     centre = rate * (sizes @ doses)
     region = critical_region(centre, events @ doses - centre, alternative)
-    floor = negligible(log_pmf(family, events, sizes, rate).sum())
+    floor = negligible(family.log_pmf(events, sizes, rate).sum())
     return max(ConditionalLaw(family, doses, sizes).tail(total, *region, floor), 1e-300)
-
-
-def conditional_draws(
-    family: Family, sizes: Array, total: int, rng: np.random.Generator, count: int
-) -> Array:
-    """Deal a fixed number of events among the groups."""
-    if family is BINOMIAL:
-        return rng.multivariate_hypergeometric(sizes.astype(np.int64), total, size=count)
-    return rng.multinomial(total, sizes / sizes.sum(), size=count)

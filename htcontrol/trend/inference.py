@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from htcontrol.background.priors import Prior, moments
-from htcontrol.families.family import BINOMIAL, UNBOUNDED
+from htcontrol.families.family import UNBOUNDED
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Resampling, Tail
 from htcontrol.numerics.tails import Alternative, normal_tail
@@ -198,7 +198,7 @@ def _resampled(
 
     cost = len(sample.rows)
     if not layout.simple:
-        integrals = layout.family is BINOMIAL and layout.within.sum() > 1
+        integrals = not layout.family.conjugate_effects and layout.within.sum() > 1
         cost = cost * (40 if integrals else layout.design.shape[1]) + 40 * layout.groups
     tails = plan.tails(draw, [outcome.z for outcome in outcomes], alternative, cost)
     pairs = zip(outcomes, tails, strict=True)
@@ -225,7 +225,7 @@ def _without_history(
         spread = (doses - np.average(doses, weights=sizes)) / outcome.variance**0.5
 
         def draw(rng: np.random.Generator, count: int) -> list[Array]:
-            return [exact.conditional_draws(family, sizes, int(events.sum()), rng, count) @ spread]
+            return [family.deal(rng, sizes, int(events.sum()), count) @ spread]
 
         tail = plan.tails(draw, [outcome.z], alternative, len(sizes), "conditional")[0]
     return outcome._replace(tail=tail)

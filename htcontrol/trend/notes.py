@@ -4,7 +4,7 @@ import numpy as np
 
 from htcontrol.background.agreement import Agreement
 from htcontrol.display import wording
-from htcontrol.families.family import BINOMIAL, UNBOUNDED, Family
+from htcontrol.families.family import UNBOUNDED, Family
 from htcontrol.numerics.resampling import Tail
 from htcontrol.study.layout import Layout
 from htcontrol.trend.inference import Outcome, Sample
@@ -39,9 +39,10 @@ def origin(tail: Tail, seed: int, subject: str = "The p-value") -> str:
 def reported_dispersion(sample: Sample, method: Method, k: float) -> tuple[str, float]:
     """Return the name and the value of the dispersion that a method's paper reports."""
     family = sample.layout.family
-    if family is BINOMIAL and method.estimator.by == "equations":
-        return family.moment_name, k * family.retained(k)
-    return family.dispersion_name, np.inf if k > UNBOUNDED / 2 else k * sample.scale
+    name = family.words.dispersion
+    if method.estimator.by == "equations":
+        name, k = family.words.moment, k * family.retained(k)
+    return name, np.inf if k > UNBOUNDED / 2 else k * sample.scale
 
 
 def outcome_notes(sample: Sample, method: Method, outcome: Outcome) -> list[str]:
@@ -84,7 +85,7 @@ def _why_no_information(sample: Sample, method: Method) -> str:
         cells, where = slice(layout.groups), " in this study"
     if not sample.events[cells].any():
         return f"There are no events{where or ' at all'}"
-    if layout.family is BINOMIAL and (sample.events == layout.sizes)[cells].all():
+    if layout.family.full(sample.events, layout.sizes)[cells].all():
         return f"Every animal{where} has the event"
     if np.ptp(layout.doses) == 0 and not method.borrows:
         return "With one dose and no history there is nothing to compare"
@@ -99,11 +100,11 @@ def history_notes(layout: Layout, events: np.ndarray, k: float) -> list[str]:
     assumed = "it is taken as zero" if k == 0 else "its estimate rests on this study too"
     if len(sizes) == 1:
         notes.append(f"One historical group cannot show dispersion: {assumed}.")
-    elif family is BINOMIAL and sizes.size and sizes.max() == 1:
+    elif family.individuals(sizes):
         notes.append(f"Historical groups of one animal cannot show dispersion: {assumed}.")
     elif sizes.size and k == 0:
         notes.append(
-            f"The control groups vary no more than {wording.sampling(family)} sampling explains: "
+            f"The control groups vary no more than {family.words.sampling} sampling explains: "
             f"the dispersion is zero{', and history counts in full' * layout.simple}."
         )
     if k > UNBOUNDED / 2:
@@ -113,9 +114,7 @@ def history_notes(layout: Layout, events: np.ndarray, k: float) -> list[str]:
 
 def conflict(family: Family, check: Agreement) -> str:
     """Describe a concurrent control that disagrees with history."""
-    seen, expected = (
-        wording.rate(family, x / check.size) for x in (check.observed, check.expected)
-    )
+    seen, expected = (family.format_rate(x / check.size) for x in (check.observed, check.expected))
     side = "below" if check.observed < check.expected else "above"
     return (
         f"The concurrent control ({seen}) lies {side} what history predicts ({expected}; "

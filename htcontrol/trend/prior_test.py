@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from htcontrol.background.priors import Prior, estimate_prior
-from htcontrol.families.family import BINOMIAL
+from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.arrays import Array, divide
 from htcontrol.numerics.tails import Alternative, mixture_tail
 from htcontrol.study.layout import Layout
-from htcontrol.trend.exact import ConditionalLaw, critical_region, log_pmf, negligible
+from htcontrol.trend.exact import ConditionalLaw, critical_region, negligible
 from htcontrol.trend.score import Background, trend_score
 
 
@@ -79,7 +79,7 @@ class PriorTest:
     def exact(self, alternative: Alternative) -> float:
         """Return equation (2.12), or raise `TooLargeError`."""
         doses, (chances, means) = self.layout.doses, self._totals
-        own = log_pmf(BINOMIAL, self.events, self.sizes, self.total / self.size).sum()
+        own = BINOMIAL.log_pmf(self.events, self.sizes, self.total / self.size).sum()
         floor = negligible(own + np.log(max(chances[self.total], 1e-300)))
         totals = np.flatnonzero(chances >= floor)
         regions = [

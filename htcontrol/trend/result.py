@@ -12,7 +12,6 @@ from htcontrol.background.agreement import Agreement, agreement, borrowed
 from htcontrol.display.summary import Result, Summary
 from htcontrol.errors import DataError, HistoryConflictWarning, Note
 from htcontrol.numerics.resampling import Tail
-from htcontrol.numerics.tails import mixed_normal_tail
 from htcontrol.study.rows import Record
 from htcontrol.study.study import Study, rebuild_study
 from htcontrol.trend import applicability
@@ -20,6 +19,7 @@ from htcontrol.trend.conclusion import conclude
 from htcontrol.trend.inference import Outcome, Sample, run_tests
 from htcontrol.trend.methods.registry import COCHRAN_ARMITAGE, EMPIRICAL_BAYES, Method
 from htcontrol.trend.notes import conflict, outcome_notes, reported_dispersion
+from htcontrol.trend.score import mixed_normal_tail
 from htcontrol.trend.sensitivity import LEVEL, Drift, Sensitivity
 from htcontrol.trend.settings import Settings, make_sample
 from htcontrol.trend.summary import summarize

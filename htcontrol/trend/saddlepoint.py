@@ -5,7 +5,6 @@ from scipy import special
 
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array, divide
-from htcontrol.trend.exact import log_pmf
 
 _STEPS, _HALVINGS = 200, 60
 _CENTRE = 5e-3  # nearer to the mean than this, log(u / r) / r is replaced by its limit
@@ -23,8 +22,8 @@ def normal_scores(family: Family, doses: Array, sizes: Array, events: Array, spa
     lowest = _all_below(doses, has_events, has_room)
 
     # At either end of its range the sum has one table, and the mid-p is half its probability.
-    own = log_pmf(family, events, sizes, rate[:, None]).sum(axis=1)
-    own -= log_pmf(family, total, sizes.sum(), rate)
+    own = family.log_pmf(events, sizes, rate[:, None]).sum(axis=1)
+    own -= family.log_pmf(total, sizes.sum(), rate)
     scores = special.ndtri_exp(np.minimum(own, 0) - np.log(2)) * np.where(highest, -1, 1)
     inside = ~(highest | lowest)
     if inside.any():

@@ -8,8 +8,10 @@ import numpy as np
 from htcontrol.background import null_fit
 from htcontrol.background.draws import NullModel
 from htcontrol.background.null_fit import Controls, NullFit
-from htcontrol.families.family import UNBOUNDED
+from htcontrol.families.family import UNBOUNDED, Family
 from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.special import quantile_rule
+from htcontrol.numerics.tails import Alternative, mixture_tail, normal_tail
 from htcontrol.study.layout import Layout
 from htcontrol.trend.methods.registry import Estimator, Method
 
@@ -176,3 +178,16 @@ class SimpleScorer:
         if estimator.background == "fixed":
             k[0] = 0.0
         return NullModel(self.layout, means, k)
+
+
+def mixed_normal_tail(
+    family: Family, z: float, mean: float, k: float, alternative: Alternative, df: float = np.inf
+) -> float:
+    """Average the tail over backgrounds; Prentice et al., (9), and Leroux et al., (2.10)."""
+    unit = family.variance(mean)
+    if k <= 1e-8 * unit or unit <= 0:
+        return float(normal_tail(z, alternative, df))
+    u, weights = quantile_rule(200)
+    # The inverse gives up only at probabilities so small that their weight is nothing.
+    variances = np.nan_to_num(family.quantile_variances(mean, k, u)) / (unit * family.retained(k))
+    return float(mixture_tail(np.asarray(z), variances, np.tile(weights, 2), alternative, df))

@@ -10,7 +10,7 @@ from scipy import optimize, special
 from htcontrol import arguments
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Result, Summary
-from htcontrol.families.family import BINOMIAL, Family
+from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.numerics.tails import Alternative
@@ -69,8 +69,7 @@ def stands_alone(outcome: Outcome, alone: Outcome, alpha: float) -> bool:
 
 def drift_phrase(family: Family, ratio: float) -> str:
     """Describe a drift, as a clause."""
-    quantity = "odds are" if family is BINOMIAL else "rate is"
-    return f"today's background {quantity} {ratio:.3g} times history's"
+    return f"today's background {family.words.background} {ratio:.3g} times history's"
 
 
 @dataclass(frozen=True, eq=False)

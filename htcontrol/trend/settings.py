@@ -9,7 +9,6 @@ from scipy import special
 from htcontrol import arguments
 from htcontrol.background.priors import ESTIMATED, Prior, discretize
 from htcontrol.errors import DataError, Note
-from htcontrol.families.family import BINOMIAL
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.numerics.tails import Alternative
@@ -101,7 +100,7 @@ def make_sample(study: Study, settings: Settings) -> tuple[Sample, list[Note]]:
     sample = Sample(study.layout, study.events, prior=prior)
     if settings.continuity and study.rows.times is None:
         raise DataError("continuity=True belongs to the poly-k test. Pass time= too.")
-    if study.family is not BINOMIAL:
+    if "scale" in study.family.options:
         return _with_plates(study, sample, settings.scale)
     if settings.scale is not None:
         raise DataError("scale= is for counts. For correlated animals, use litter_trend_test.")

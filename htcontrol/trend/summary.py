@@ -7,7 +7,7 @@ import numpy as np
 
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Summary, facts
-from htcontrol.families.family import BINOMIAL
+from htcontrol.numerics.figures import figure
 from htcontrol.study.layout import Layout
 from htcontrol.study.study import Study
 from htcontrol.trend.notes import how_found, reported_dispersion
@@ -31,7 +31,7 @@ def dose_table(study: Study, adjusted: Layout | None = None) -> Block:
         )
     size_name = rows.size_name
     if size_name in (None, rows.response) or " + " in str(size_name):
-        size_name = "animals" if family is BINOMIAL else "exposure"
+        size_name = family.words.size
     header, columns = [rows.dose_name, rows.response, str(size_name)], [events, sizes]
     adjusted_sizes = None
     if adjusted is not None:
@@ -43,14 +43,14 @@ def dose_table(study: Study, adjusted: Layout | None = None) -> Block:
         [
             label,
             *(f"{round(c[i], 2) if c is adjusted_sizes else c[i]:,.10g}" for c in columns),
-            wording.rate(family, events[i] / sizes[i]),
+            family.format_rate(events[i] / sizes[i]),
         ]
         for i, label in enumerate(labels)
     ]
     if len(table) > _MOST_GROUPS + 1:
         half = _MOST_GROUPS // 2
         table[half:-half] = [[f"({len(table) - 2 * half} more)", *[""] * len(header)]]
-    return Block([*header, "rate" if family is BINOMIAL else "mean"], table)
+    return Block([*header, family.words.rate], table)
 
 
 def _tipping_point(test: "TrendTest") -> str:
@@ -63,19 +63,21 @@ def _history(test: "TrendTest") -> Block:
     study, family = test._study, test._study.family
     left: list[Fact] = [("Historical studies", len(study.history[0]))]
     if study.layout.study.any():
-        left.append(("Historical range", wording.history_range(study)))
+        left.append(
+            ("Historical range", wording.rate_range(study.family, np.divide(*study.history)))
+        )
     if test.pvalue_compatibility is not None:
         left.append(("Control vs history, p", wording.probability(test.pvalue_compatibility)))
     right: list[Fact] = []
     if test._method.borrows:
         left.append(("Tipping point", _tipping_point(test)))
         name = reported_dispersion(test._sample, test._method, 0.0)[0]
-        right.append(("Background mean", wording.rate(family, test.mean)))
-        right.append((f"Dispersion ({name})", wording.figure(test.dispersion, 3)))
+        right.append(("Background mean", family.format_rate(test.mean)))
+        right.append((f"Dispersion ({name})", figure(test.dispersion, 3)))
         if isinstance(test._sample.prior, str):
             pooled = test._method.estimator.source == "all" or test._outcome.pooled
             right.append(("Both estimated", "under no trend" if pooled else "from history alone"))
-    right.append((f"Borrowed {study.unit}", wording.figure(test.borrowed, 3)))
+    right.append((f"Borrowed {study.unit}", figure(test.borrowed, 3)))
     return facts(left, right)
 
 

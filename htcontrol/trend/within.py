@@ -31,7 +31,7 @@ def _scores(family: Family, doses: Array, sizes: Array, events: Array) -> Array:
     if len(doses) > _MOST_DOSES:
         return saddlepoint.normal_scores(family, doses, sizes, events, 1e-9 * doses[-1])
     law, totals = exact.ConditionalLaw(family, doses, sizes), events.sum(axis=1)
-    depth = -exact.log_pmf(family, events, sizes, totals[:, None] / sizes.sum()).sum(axis=1)
+    depth = -family.log_pmf(events, sizes, totals[:, None] / sizes.sum()).sum(axis=1)
     work = law.work(totals, depth - np.log(exact.NEGLIGIBLE))
     share = np.maximum(
         np.interp(np.log(work), np.log(_WORK), (0, 1)), np.interp(depth, _DEPTH, (0, 1))

@@ -4,8 +4,8 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import htcontrol as ht
-from htcontrol.families.family import POISSON
 from htcontrol.families.links import LOG
+from htcontrol.families.poisson import POISSON
 from htcontrol.regression.own_background import current_shift
 from htcontrol.study.layout import Layout
 from tests.examples import TUMORS, counts, study, two_sexes

@@ -6,12 +6,12 @@ from scipy import stats
 
 from htcontrol.background import null_fit
 from htcontrol.background.draws import NullModel
-from htcontrol.families.family import BINOMIAL, POISSON
-from htcontrol.numerics.tails import mixed_normal_tail
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.poisson import POISSON
 from htcontrol.study.layout import Layout
 from htcontrol.trend.adjusted_score import AdjustedScorer
 from htcontrol.trend.methods.registry import METHODS
-from htcontrol.trend.score import SimpleScorer
+from htcontrol.trend.score import SimpleScorer, mixed_normal_tail
 
 SETTINGS = [(BINOMIAL, 40, 0.15, 0.03), (POISSON, 3, 8.0, 1.0), (POISSON, 3, 1e5, 1e3)]
 

@@ -10,7 +10,8 @@ from statsmodels.stats.contingency_tables import StratifiedTable
 
 import htcontrol as ht
 from htcontrol.background.null_fit import Controls, maximum_likelihood
-from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.poisson import POISSON
 from tests.benchmarks.measure import seconds
 from tests.examples import REVERTANTS, TUMORS
 from tests.peers import has_r, run_r

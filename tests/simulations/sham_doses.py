@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from htcontrol.families.family import BINOMIAL
+from htcontrol.families.binomial import BINOMIAL
 from htcontrol.study.layout import Layout
 from htcontrol.trend.two_part import two_parts
 from tests.examples import ROOT

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import htcontrol as ht
-from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.trend import exact
 from tests.examples import TUMORS, study

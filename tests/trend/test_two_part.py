@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import htcontrol as ht
-from htcontrol.families.family import BINOMIAL, POISSON
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.poisson import POISSON
 from htcontrol.trend import saddlepoint
 from htcontrol.trend.within import within_scores
 from tests import plain

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from htcontrol.families.family import BINOMIAL, POISSON, Family
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.families.family import Family
+from htcontrol.families.poisson import POISSON
 
 
 @dataclass(frozen=True)
