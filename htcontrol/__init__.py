@@ -8,37 +8,58 @@ from htcontrol.version import __version__
 
 if _typing.TYPE_CHECKING:
     from htcontrol import datasets, plots
+    from htcontrol.background.limits_result import PredictionLimits
     from htcontrol.background.prediction_limits import prediction_limits
     from htcontrol.bioassay.screening import screen
     from htcontrol.io.reading import read_table
     from htcontrol.litters.api import litter_trend_test
+    from htcontrol.litters.result import LitterTest
     from htcontrol.planning.clusters import cluster_power, cluster_sample_size
     from htcontrol.planning.design import Design
     from htcontrol.regression.gee_models import CountGEE, QuantalGEE
+    from htcontrol.regression.gee_results import GEEResults
     from htcontrol.regression.likelihood_models import (
         BetaBinomial,
         BinomialBetaBinomial,
         NegativeBinomial,
         PoissonNegativeBinomial,
     )
+    from htcontrol.regression.likelihood_results import LikelihoodRatioTest, LikelihoodResults
+    from htcontrol.regression.prediction import Prediction
     from htcontrol.strata.api import mantel_haenszel
-    from htcontrol.trend.api import compare_tests, trend_test
-    from htcontrol.trend.compatibility import compatibility_test
-    from htcontrol.trend.empirical_bayes import EmpiricalBayes
+    from htcontrol.strata.result import ClusterTest, ConfidenceSet
+    from htcontrol.trend.api import trend_test
+    from htcontrol.trend.comparison import compare_tests
+    from htcontrol.trend.compatibility import CompatibilityTest, compatibility_test
+    from htcontrol.trend.empirical_bayes import EmpiricalBayes, EmpiricalBayesResults
+    from htcontrol.trend.result import TrendTest
+    from htcontrol.trend.sensitivity import Sensitivity
 
 # Names load on first use, so that `htcontrol --help` does not wait for statsmodels.
 _HOMES = {
     "BetaBinomial": "regression.likelihood_models",
     "BinomialBetaBinomial": "regression.likelihood_models",
+    "ClusterTest": "strata.result",
+    "CompatibilityTest": "trend.compatibility",
+    "ConfidenceSet": "strata.result",
     "CountGEE": "regression.gee_models",
     "Design": "planning.design",
     "EmpiricalBayes": "trend.empirical_bayes",
+    "EmpiricalBayesResults": "trend.empirical_bayes",
+    "GEEResults": "regression.gee_results",
+    "LikelihoodRatioTest": "regression.likelihood_results",
+    "LikelihoodResults": "regression.likelihood_results",
+    "LitterTest": "litters.result",
     "NegativeBinomial": "regression.likelihood_models",
     "PoissonNegativeBinomial": "regression.likelihood_models",
+    "Prediction": "regression.prediction",
+    "PredictionLimits": "background.limits_result",
     "QuantalGEE": "regression.gee_models",
+    "Sensitivity": "trend.sensitivity",
+    "TrendTest": "trend.result",
     "cluster_power": "planning.clusters",
     "cluster_sample_size": "planning.clusters",
-    "compare_tests": "trend.api",
+    "compare_tests": "trend.comparison",
     "compatibility_test": "trend.compatibility",
     "litter_trend_test": "litters.api",
     "mantel_haenszel": "strata.api",
@@ -51,14 +72,26 @@ _HOMES = {
 __all__ = [
     "BetaBinomial",
     "BinomialBetaBinomial",
+    "ClusterTest",
+    "CompatibilityTest",
+    "ConfidenceSet",
     "CountGEE",
     "DataError",
     "Design",
     "EmpiricalBayes",
+    "EmpiricalBayesResults",
+    "GEEResults",
     "HistoryConflictWarning",
+    "LikelihoodRatioTest",
+    "LikelihoodResults",
+    "LitterTest",
     "NegativeBinomial",
     "PoissonNegativeBinomial",
+    "Prediction",
+    "PredictionLimits",
     "QuantalGEE",
+    "Sensitivity",
+    "TrendTest",
     "__version__",
     "cluster_power",
     "cluster_sample_size",

@@ -56,10 +56,16 @@ class UnavailableError(NotImplementedError, AttributeError):
     """An inherited statsmodels method or attribute that has no right answer for this model."""
 
 
+def _is_ours(frame: FrameType) -> bool:
+    code = frame.f_code
+    generated = (code.co_filename, code.co_name) == ("<string>", "__init__")  # by a dataclass
+    return generated or code.co_filename.startswith(_PACKAGE)
+
+
 def caller() -> tuple[FrameType, int]:
     """Return the nearest frame outside the package, and its depth from the calling function."""
     frame, depth = sys._getframe(1), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and _is_ours(frame):
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 

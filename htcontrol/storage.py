@@ -10,29 +10,8 @@ from typing import Any
 
 FORMAT_VERSION = 2
 
-_HOMES = {
-    "ClusterTest": "strata.result",
-    "CompatibilityTest": "trend.compatibility",
-    "ConfidenceSet": "strata.result",
-    "Design": "planning.design",
-    "EmpiricalBayes": "trend.empirical_bayes",
-    "EmpiricalBayesResults": "trend.empirical_bayes",
-    "GEEResults": "regression.gee_results",
-    "LikelihoodRatioTest": "regression.likelihood_results",
-    "LikelihoodResults": "regression.likelihood_results",
-    "LitterTest": "litters.result",
-    "Prediction": "regression.prediction",
-    "PredictionLimits": "background.prediction_limits",
-    "Sensitivity": "trend.sensitivity",
-    "Summary": "display.summary",
-    "TrendTest": "trend.result",
-    "BetaBinomial": "regression.likelihood_models",
-    "BinomialBetaBinomial": "regression.likelihood_models",
-    "NegativeBinomial": "regression.likelihood_models",
-    "PoissonNegativeBinomial": "regression.likelihood_models",
-    "CountGEE": "regression.gee_models",
-    "QuantalGEE": "regression.gee_models",
-}
+# A kind is the name of a public class. Those that are not exported are listed here.
+_UNEXPORTED = {"Summary": "htcontrol.display.summary"}
 
 
 def _from_format_1(kind: str, state: dict[str, Any]) -> dict[str, Any]:
@@ -53,14 +32,16 @@ def restore(version: int, kind: str, state: dict[str, Any]) -> Any:
         )
     if version < 2:
         state = _from_format_1(kind, state)
-    return getattr(importlib.import_module(f"htcontrol.{_HOMES[kind]}"), kind)._restored(state)
+    home = importlib.import_module(_UNEXPORTED.get(kind, "htcontrol"))
+    return getattr(home, kind)._restored(state)  # noqa: SLF001 (of this module)
 
 
 class Stored:
     """Pickles through `restore`. By default the state is a dataclass's fields."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        kind = next(base.__name__ for base in type(self).__mro__ if base.__name__ in _HOMES)
+        ours = (base for base in type(self).__mro__ if base.__module__.startswith("htcontrol."))
+        kind = next(ours).__name__  # a user's subclass is stored as the class that it extends
         return restore, (FORMAT_VERSION, kind, self._state())
 
     def _state(self: Any) -> dict[str, Any]:

@@ -57,9 +57,7 @@ def test_the_manual_lists_every_method_and_public_name():
     methods, reference = (
         (ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in ("methods", "reference")
     )
-    assert [
-        m.symbol for table in METHODS.values() for m in table if f"`{m.symbol}`" not in methods
-    ] == []
+    assert [m.symbol for m in METHODS if f"`{m.symbol}`" not in methods] == []
     assert [name for name in ht.__all__ if f".{name}\n" not in reference] == ["__version__"]
 
 

@@ -1,4 +1,5 @@
 import doctest
+import re
 import subprocess
 import sys
 
@@ -7,6 +8,17 @@ import pytest
 import htcontrol as ht
 from htcontrol.errors import require
 from tests import random_studies
+from tests.examples import ROOT
+
+
+def test_no_folder_but_families_asks_which_family_it_holds():
+    question = re.compile(
+        r"(?:\bis|is not|[=!]=|\bin) +\(?(?:BINOMIAL|POISSON)\b|family(?:\.name)? *[=!]= *['\"]"
+        r"|isinstance\([^)]*\b(?:Binomial|Poisson)\b"
+    )
+    assert question.search("if family is BINOMIAL:")
+    files = [path for path in (ROOT / "htcontrol").rglob("*.py") if path.parent.name != "families"]
+    assert [path for path in files if question.search(path.read_text("utf-8"))] == []
 
 
 def python(code):

@@ -1,17 +1,19 @@
-"""Does the concurrent control agree with history?"""
+"""Does the concurrent control agree with history, and what is history worth?"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from htcontrol.numerics.tails import normal_tail
-from htcontrol.trend.adjusted_score import null_columns
-from htcontrol.trend.inference import Sample, Scorer, make_scorer
-from htcontrol.trend.methods.registry import EE_HISTORY, METHODS, ML_HISTORY
+from htcontrol.background.adjusted_fit import null_columns
+from htcontrol.background.estimators import EE_HISTORY, ML_HISTORY
+from htcontrol.background.fits import Fits
+from htcontrol.display import wording
+from htcontrol.errors import HistoryConflictWarning, Note
+from htcontrol.families.family import Family
+from htcontrol.study.layout import Layout
 
-_METHOD_NAMES = {"score": "fixed", "gee": "fixed-gee"}
-COMPATIBILITY_METHODS = ("predictive", *_METHOD_NAMES)
+CONFLICT_LEVEL = 0.10
 
 
 class Agreement(NamedTuple):
@@ -23,11 +25,27 @@ class Agreement(NamedTuple):
     z: float
     pvalue: float
 
+    @property
+    def conflicts(self) -> bool:
+        """Whether the two disagree enough to distrust borrowing."""
+        return self.pvalue < CONFLICT_LEVEL
 
-def _control_scorer(sample: Sample) -> Scorer | None:
-    """Score the controls alone, with a term for the concurrent one; None if that is aliased."""
-    cells = sample.layout.control | (sample.layout.study > 0)
-    layout = sample.layout.cells(cells)
+    def describe(self, family: Family) -> str:
+        """Say how they disagree."""
+        seen, expected = (family.format_rate(x / self.size) for x in (self.observed, self.expected))
+        side = "below" if self.observed < self.expected else "above"
+        return (
+            f"The concurrent control ({seen}) lies {side} what history predicts ({expected}; "
+            f"compatibility p = {wording.probability(self.pvalue)})"
+        )
+
+
+def control_fits(fits: Fits) -> Fits | None:
+    """Keep the controls alone, and test a term for the concurrent one; None if none can be."""
+    if not (fits.layout.control.any() and fits.layout.study.any()):
+        return None
+    cells = fits.layout.control | (fits.layout.study > 0)
+    layout = fits.layout.cells(cells)
     design = layout.design.copy()
     design[:, layout.tested] = layout.control
     layout = replace(layout, design=design)
@@ -37,44 +55,47 @@ def _control_scorer(sample: Sample) -> Scorer | None:
             return None
         columns[layout.tested] = True
         layout = layout.columns(columns)
-    return make_scorer(layout, sample.events[None, cells], np.array([sample.scale]))
+    return Fits(layout, fits.events[:, cells], fits.scale)
 
 
-def agreement(sample: Sample, method: str) -> Agreement | None:
-    """Run a compatibility test, or return None where the data hold no comparison."""
-    control, family = sample.layout.control, sample.layout.family
-    scorer = _control_scorer(sample) if control.any() and sample.layout.study.any() else None
-    if scorer is None:
+def predictive_check(fits: Fits) -> Agreement | None:
+    """Double the control's tail probability under the distribution fitted to history."""
+    if (controls := control_fits(fits)) is None:
         return None
-    sizes = sample.layout.sizes[control]
-    observed, size = float(sample.events[control].sum()), float(sizes.sum())
-    if method != "predictive":
-        name = "fixed-gee" if sample.plates else _METHOD_NAMES[method]
-        statistic = scorer.statistic(next(m for m in METHODS[family] if m.name == name))
-        z = float(statistic.z[0])
-        p = float(normal_tail(z, "two-sided", sample.df))
-        return Agreement(observed, size, observed - float(statistic.score[0]), z, p)
-
-    model = scorer.null_model(EE_HISTORY if sample.plates else ML_HISTORY)
-    mean, k = float(model.means[0]), float(model.k[0])
-    if model.effects is not None:
-        rates = family.raised(model.means[0], model.effects[: len(sizes)])
-        own = float(rates @ sizes / size)
-        mean, k = own, float(family.exposed(k, np.log(own / mean)))
-    k += max(sample.scale - 1, 0) / size
-    variance = size * family.variance(mean) * family.inflation(size, k)
-    if variance <= 0:
-        return Agreement(observed, size, size * mean, 0.0, 1.0)
-    below, at, above = family.predictive(
-        np.array([observed]), size, np.array([mean]), np.array([k])
+    family, own = fits.layout.family, controls.layout.control
+    sizes, observed = controls.layout.sizes[own], controls.events[:, own].sum(axis=1)
+    size, model = (
+        float(sizes.sum()),
+        controls.null_model(EE_HISTORY if fits.layout.plates else ML_HISTORY),
     )
-    p = min(1.0, 2 * float(np.minimum(below, above)[0] + at[0]))
-    return Agreement(observed, size, size * mean, (observed - size * mean) / variance**0.5, p)
+    mean, k = model.means[:1], model.k[:1]
+    if model.effects is not None:
+        rate = family.raised(mean, model.effects[: len(sizes)]) @ sizes / size
+        mean, k = np.array([rate]), family.exposed(k, np.log(rate / mean))
+    k = k + max(fits.scale[0] - 1, 0) / size
+    seen, expected = float(observed[0]), float(size * mean[0])
+    variance = float(size * family.variance(mean[0]) * family.inflation(size, k[0]))
+    if variance <= 0:
+        return Agreement(seen, size, expected, 0.0, 1.0)
+    below, at, above = np.ravel(family.predictive(observed, size, mean, k))
+    pvalue = min(1.0, 2 * float(min(below, above) + at))
+    return Agreement(seen, size, expected, (seen - expected) / variance**0.5, pvalue)
 
 
-def borrowed(sample: Sample, k: float, exchangeable: bool) -> float:
-    """Return what history is worth, in control animals or plates."""
-    layout = sample.layout
+def conflict_notes(family: Family, check: Agreement | None, on_conflict: str) -> list[Note]:
+    """Return a note if the concurrent control conflicts with history."""
+    if check is None or not check.conflicts:
+        return []
+    text = check.describe(family)
+    if on_conflict == "drop":
+        text += ". History was dropped, as on_conflict='drop' asks: this is Cochran-Armitage."
+        return [Note(text)]
+    text += ". Borrowing may mislead: prefer the test without history (on_conflict='drop')."
+    return [Note(text, HistoryConflictWarning if on_conflict == "warn" else None)]
+
+
+def borrowed(layout: Layout, k: float, exchangeable: bool) -> float:
+    """Return what history is worth, in control animals or plates: W, or 1 / (ρ + 1/W)."""
     weights = layout.by_study(layout.sizes)[1:]
     weights = weights / layout.family.inflation(weights, k)
     worth = weights.sum()

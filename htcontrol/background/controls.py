@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from htcontrol.errors import DataError, Note
+from htcontrol.families import FAMILIES
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
-from htcontrol.study.formula import parse
-from htcontrol.study.reader import Rows, Source, read_rows
-from htcontrol.study.study import open_tables
-from htcontrol.study.terms import Terms
+from htcontrol.study.reader import Reader
 
 
 class ControlGroups(NamedTuple):
@@ -26,20 +24,17 @@ class ControlGroups(NamedTuple):
     notes: list[Note]
 
 
-def read_controls(source: Source) -> ControlGroups:
+def read_controls(reader: Reader) -> ControlGroups:
     """Read `response ~ 1`, or a trend test's formula without covariates."""
-    formula, tables, notes = parse(source.formula), open_tables(source), list[Note]()
-    terms = None
-    if formula.terms != "1":
-        terms = Terms(formula.terms, tables[0], None, source.scores, notes)
-        if terms.covariates:
-            raise DataError(
-                f"Prediction limits take no covariates, such as {terms.covariates[0]!r}. Keep "
-                "the comparable studies' rows, and remove the term."
-            )
-    rows = read_rows(source, formula, tables, terms, None, notes, only_history=True)
+    terms = None if reader.parsed.terms == "1" else reader.terms()
+    if terms is not None and terms.covariates:
+        raise DataError(
+            f"Prediction limits take no covariates, such as {terms.covariates[0]!r}. Keep "
+            "the comparable studies' rows, and remove the term."
+        )
+    rows = reader.rows(terms, None, only_history=True)
     if terms is None:
-        _refuse_dosed_rows(rows)
+        _refuse_dosed_rows(reader)
     if not rows.study.any():
         raise DataError("There are no historical rows to predict from. Add them, or history=.")
     control = (rows.study == 0) & ((rows.doses == 0) | (terms is None))
@@ -48,18 +43,17 @@ def read_controls(source: Source) -> ControlGroups:
         concurrent = float(rows.events[control].sum()), float(rows.sizes[control].sum())
     events, sizes = (np.bincount(rows.study, column)[1:] for column in (rows.events, rows.sizes))
     firsts = np.unique(rows.study, return_index=True)[1][-len(sizes) :]
-    response = rows.response
-    labels = rows.index()[firsts]
-    return ControlGroups(response.family, response.name, events, sizes, labels, concurrent, notes)
+    family, labels = FAMILIES[rows.family], rows.index[firsts]
+    return ControlGroups(family, rows.response, events, sizes, labels, concurrent, reader.notes)
 
 
-def _refuse_dosed_rows(rows: Rows) -> None:
+def _refuse_dosed_rows(reader: Reader) -> None:
     """With `~ 1`, dosed groups would pass for historical controls unseen."""
-    for part in rows.parts:
-        if part.table.has("dose"):
-            doses = pd.to_numeric(part.table.column("dose"), errors="coerce")
-            part.table.refuse(
-                (doses.to_numpy(float, na_value=0.0) > 0) & (part.membership.study >= 0),
+    for table, membership in zip(reader.tables, reader.memberships, strict=True):
+        if table.has("dose"):
+            doses = pd.to_numeric(table.column("dose"), errors="coerce")
+            table.refuse(
+                (doses.to_numpy(float, na_value=0.0) > 0) & (membership.study >= 0),
                 lambda _: (
                     "has a 'dose' above zero, and so is no historical control. Remove it, or "
                     "write the formula as for a trend test: '... ~ dose | historical'."

@@ -61,16 +61,19 @@ class NullModel:
     means: Array  # of each study's background
     k: Array
     effects: Array | None = None  # on each cell, on the logit or the log scale
+    scale: float = 1.0  # a plate's variance over its mean, where the layout has plates
 
     @classmethod
-    def without_history(cls, layout: Layout, events: Array, rates: Array) -> "NullModel":
+    def without_history(
+        cls, layout: Layout, events: Array, rates: Array, scale: float
+    ) -> "NullModel":
         """Give the current cells their fitted `rates`, and the historical ones their own."""
         link = layout.family.link
         cells = np.concatenate([rates, (events / layout.sizes)[layout.groups :]])
         with np.errstate(divide="ignore"):
             effects = link.predictor(cells) - link.predictor(0.5)
         studies = len(layout.starts)
-        return cls(layout, np.full(studies, 0.5), np.zeros(studies), effects)
+        return cls(layout, np.full(studies, 0.5), np.zeros(studies), effects, scale)
 
     def with_trend(self, slope: float) -> "NullModel":
         """Add a dose effect."""
@@ -86,7 +89,12 @@ class NullModel:
         return rates if self.effects is None else layout.family.raised(rates, self.effects[cells])
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Draw events of shape (count, cells)."""
+        """Draw events of shape (count, cells), or (count, plates)."""
+        if (plates := self.layout.plates) is not None:
+            means = self.rates(rng, count)[:, plates.cell] * plates.exposure
+            if self.scale > 1:
+                means = rng.standard_gamma(means / (self.scale - 1)) * (self.scale - 1)
+            return rng.poisson(means) * 1.0
         layout, table = self.layout, self._table
         if table is None:
             return layout.family.draw_events(rng, layout.sizes, self.rates(rng, count)) * 1.0

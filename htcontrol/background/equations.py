@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from htcontrol.background.likelihood import Likelihood
 from htcontrol.background.newton import Optimum, dispersion_ceiling, dispersion_unit, plain_fit
 from htcontrol.families.links import Link
 from htcontrol.numerics.arrays import Array, divide
@@ -34,6 +35,11 @@ class Equations:
         self.level = layout.level[layout.starts]
         controls = (layout.study > 0) | layout.control
         self.witness = ~plain & layout.family.witness(True, controls)
+
+    @classmethod
+    def of(cls, model: Likelihood) -> "Equations":
+        """Keep only the first two moments of a likelihood."""
+        return cls(model.layout, model.link, model.plain, model.levels)
 
     def _cells(self, events: Array, coefficients: Array) -> _Cells:
         layout = self.layout

@@ -27,6 +27,8 @@ class Controls:
     current: Any = 0.0  # its events, (batch,)
     size: float = 0.0
     drift: float = 1.0
+    scale: Any = 1.0  # a plate's variance over its mean, for the moment estimators
+    control: tuple[Any, float] = (0.0, 0.0)  # the concurrent control's events and size
 
     def take(self, members: Array) -> "Controls":
         """Keep some members of the batch."""
@@ -117,13 +119,18 @@ class _Loglik:
         return total.plus(Slopes(part.m * first, part.k, curve, part.mk * first, part.kk))
 
 
+def no_dispersion(controls: Controls) -> NullFit:
+    """Pool all the groups."""
+    return NullFit(controls.pooled_mean(), *np.zeros((4, len(controls.history))))
+
+
 def maximum_likelihood(controls: Controls) -> NullFit:
     """Maximize the likelihood; Prentice et al., Appendix 1, and Leroux et al., equation (2.2).
 
     As in those papers, the dispersion is zero where its slope there is not positive.
     """
     family = controls.family
-    fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(controls.history))))
+    fit = no_dispersion(controls)
     events, sizes, means = controls.random_groups(fit.mean)
     ones = np.ones(len(sizes))
     precision = divide(1.0, family.variance(means))
@@ -203,13 +210,13 @@ def _bracket(loglik: _Loglik, mean: Array, k: Array, ceiling: float) -> tuple[Ar
     return best_mean(loglik, k, mean), k
 
 
-def estimating_equations(controls: Controls, scale: Array, control: tuple[Array, float]) -> NullFit:
+def estimating_equations(controls: Controls) -> NullFit:
     """Solve the moment equations; Prentice et al., (4) to (7), Leroux et al., (2.18) and (2.19).
 
-    `control` is the concurrent control's events and size: for proportions it speaks for the
-    current study in the equation for ρ. With a `scale`, k is φ / scale.
+    With a scale, k is φ / scale.
     """
-    family = controls.family
+    family, control = controls.family, controls.control
+    scale = np.broadcast_to(controls.scale, len(controls.history))
     witness = controls
     if controls.role == "exchangeable":
         witness = family.witness(controls, replace(controls, current=control[0], size=control[1]))
@@ -223,7 +230,7 @@ def estimating_equations(controls: Controls, scale: Array, control: tuple[Array,
         ones = np.ones(len(sizes))
         return divide(terms @ ones, weights @ ones)
 
-    fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(controls.history))))
+    fit = no_dispersion(controls)
     first = estimate(fit.mean, np.arange(len(fit.mean)))
     rising = np.flatnonzero(first * controls.sizes.max() > 1e-11)
 
@@ -239,11 +246,11 @@ def estimating_equations(controls: Controls, scale: Array, control: tuple[Array,
     return fit
 
 
-def sample_moments(controls: Controls, scale: Array) -> NullFit:
+def sample_moments(controls: Controls) -> NullFit:
     """Match the sample mean and variance of counts with equal exposures."""
     history, exposure = controls.history, controls.sizes[0]
-    fit = NullFit(controls.pooled_mean(), *np.zeros((4, len(history))))
+    fit = no_dispersion(controls)
     if history.shape[1] > 1:
-        ratio = divide(history.var(axis=1, ddof=1), history.mean(axis=1) * scale)
+        ratio = divide(history.var(axis=1, ddof=1), history.mean(axis=1) * controls.scale)
         fit.k[:] = np.maximum(ratio - 1, 0) / exposure
     return fit

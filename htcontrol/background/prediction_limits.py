@@ -1,7 +1,6 @@
 """Prediction limits for a new control group."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,80 +10,13 @@ from htcontrol import arguments
 from htcontrol.arguments import Missing, Seed
 from htcontrol.background.controls import read_controls
 from htcontrol.background.limits import prediction_bounds
+from htcontrol.background.limits_result import PredictionLimits
 from htcontrol.display import wording
-from htcontrol.display.summary import Result, Summary, facts
 from htcontrol.errors import DataError, issue_warnings
-from htcontrol.families import FAMILIES
-from htcontrol.numerics.figures import figure
 from htcontrol.numerics.resampling import Resampling
-from htcontrol.study.reader import Source
-from htcontrol.study.table import caller_namespace
+from htcontrol.study.reader import Reader
 
 _ENOUGH_GROUPS = 10
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class PredictionLimits(Result):
-    """The result of `prediction_limits`.
-
-    Attributes
-    ----------
-    lower, upper : float
-        Limits on the number of events in a new control group.
-    size, alpha : float
-    mean, dispersion : float
-        History's pooled rate, and the moment estimate of γ or φ.
-    groups : DataFrame
-        The `events` and `size` of each historical group.
-    control : tuple of float, or None
-        The events and size of the concurrent control, if the data have one.
-    notes : list of str
-
-    Examples
-    --------
-    >>> import htcontrol as ht
-    >>> data = ht.datasets.load("pivalolactone")
-    >>> ht.prediction_limits("tumors ~ dose | historical", data).size
-    20.0
-    """
-
-    lower: float
-    upper: float
-    size: float
-    alpha: float
-    mean: float
-    dispersion: float
-    family: str
-    response: str
-    groups: pd.DataFrame
-    control: tuple[float, float] | None
-    notes: list[str]
-
-    def summary(self) -> Summary:
-        """Show the limits and the history behind them."""
-        family, rates = FAMILIES[self.family], self.groups["events"] / self.groups["size"]
-
-        def span(low: float, high: float) -> str:
-            return f"{family.format_rate(low)} to {family.format_rate(high)}"
-
-        left = [
-            ("Response", self.response),
-            ("Historical groups", len(rates)),
-            ("Historical range", span(rates.min(), rates.max())),
-            ("Historical mean", family.format_rate(self.mean)),
-            (f"Dispersion ({family.words.dispersion})", figure(self.dispersion, 3)),
-        ]
-        right = [
-            ("New group's size", figure(self.size)),
-            ("Coverage", f"{100 * (1 - self.alpha):g}%"),
-            ("Limits, events", f"{self.lower:,.1f} to {self.upper:,.1f}"),
-            ("Limits, rate", span(self.lower / self.size, self.upper / self.size)),
-        ]
-        if self.control is not None:
-            right.append(("Concurrent control", "{:,.10g} / {:,.10g}".format(*self.control)))
-        return Summary(
-            "Prediction Limits for a New Control Group", [facts(left, right)], self.notes
-        )
 
 
 def prediction_limits(
@@ -139,7 +71,7 @@ def prediction_limits(
     if tail * (plan.count + 1) < 1:
         raise DataError(f"n_resamples={plan.count} is too few for alpha={alpha:g}. Raise it.")
     given = formula, data, trials, exposure, history, current, None, scores, missing
-    controls = read_controls(Source(*given, namespace=caller_namespace()))
+    controls = read_controls(Reader(*given))
     family, events, sizes = controls.family, controls.events, controls.sizes
     if size is None and controls.concurrent is None:
         raise DataError("Give size=, the new control group's number of animals or its exposure.")

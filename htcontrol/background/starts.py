@@ -10,10 +10,8 @@ from htcontrol.numerics.arrays import Array
 
 def _boundary_and_moments(likelihood: Likelihood, events: Array) -> tuple[Array, Array]:
     """Return the fit at zero dispersion, and a moment estimate of the dispersion there."""
-    layout, link, levels = likelihood.layout, likelihood.link, likelihood.levels
-    coefficients = plain_fit(layout, link, events).params
-    equations = Equations(layout, link, likelihood.plain, levels)
-    moments = equations.moments(events, coefficients, np.ones(len(events)))
+    coefficients = plain_fit(likelihood.layout, likelihood.link, events).params
+    moments = Equations.of(likelihood).moments(events, coefficients, np.ones(len(events)))
     return np.hstack([coefficients, np.zeros_like(moments)]), moments
 
 

@@ -1,7 +1,7 @@
 """Split a long table into its endpoints, each with its own history."""
 
 import re
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,17 +9,16 @@ import pandas as pd
 
 from htcontrol.arguments import suggestion
 from htcontrol.errors import DataError, Note
-from htcontrol.study.formula import parse
-from htcontrol.study.reader import Source
-from htcontrol.study.study import open_tables
-from htcontrol.study.table import Table, complete_rows, distinct, label_key
+from htcontrol.io.labels import label_key
+from htcontrol.study.reader import Reader
+from htcontrol.study.table import Table, complete_rows, distinct
 
 
 class Endpoint(NamedTuple):
     """One endpoint's labels and rows."""
 
     labels: tuple[Any, ...]
-    source: Source
+    reading: dict[str, Any]  # the arguments of its `Reader`
     note: str
 
 
@@ -42,7 +41,7 @@ def _groups(
     return found
 
 
-def split_endpoints(source: Source, by: list[str], notes: list[Note]) -> list[Endpoint]:
+def split_endpoints(source: Reader, by: list[str]) -> list[Endpoint]:
     """Return the endpoints in the order of the data."""
     if not by or not all(isinstance(name, str) for name in by) or len(set(by)) < len(by):
         raise DataError("by must be a column's name, or a list of different names.")
@@ -50,10 +49,11 @@ def split_endpoints(source: Source, by: list[str], notes: list[Note]) -> list[En
         if np.ndim(getattr(source, name)):
             raise DataError(f"In a screen, {name} must be a column's name or a number.")
     # Workers get only the variables that the formula can name.
-    words = set(re.findall(r"[^\W\d]\w*", parse(source.formula).text))
-    tables = open_tables(source)
+    words = set(re.findall(r"[^\W\d]\w*", source.parsed.text))
+    tables, notes = source.tables, source.notes
     words = {word for word in words if word in source.namespace and word not in tables[0].frame}
-    source = replace(source, namespace={word: source.namespace[word] for word in words})
+    shared = {each.name: getattr(source, each.name) for each in fields(source)}
+    shared["namespace"] = {word: source.namespace[word] for word in words}
     current = _groups(tables[0], by, source.missing, notes)
     past = _groups(tables[1], by, source.missing, notes) if tables[1:] else {}
     if not current:
@@ -69,5 +69,5 @@ def split_endpoints(source: Source, by: list[str], notes: list[Note]) -> list[En
                 " / ".join(map(str, labels)), unmatched
             )
             history = tables[1].frame.iloc[:0]
-        endpoints.append(Endpoint(labels, replace(source, data=rows, history=history), note))
+        endpoints.append(Endpoint(labels, shared | {"data": rows, "history": history}, note))
     return endpoints

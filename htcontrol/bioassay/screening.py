@@ -11,11 +11,9 @@ from htcontrol import arguments
 from htcontrol.bioassay.endpoints import Endpoint, split_endpoints
 from htcontrol.errors import DataError, HistoryConflictWarning, Note, issue_warnings
 from htcontrol.numerics.parallel import run_tasks
-from htcontrol.study.reader import Source
-from htcontrol.study.study import read_study
-from htcontrol.study.table import caller_namespace
-from htcontrol.trend.result import run_trend_test
-from htcontrol.trend.sensitivity import LEVEL, stands_alone
+from htcontrol.study.reader import Reader
+from htcontrol.study.reading import read_study
+from htcontrol.trend.analysis import analyse
 from htcontrol.trend.settings import Settings
 
 RARE, RARE_LEVEL, COMMON_LEVEL = 0.01, 0.025, 0.005
@@ -84,16 +82,14 @@ def screen(
     if adjust != "holm":  # find a misspelling now; statsmodels' Holm is slow even on one value
         _adjusted(np.full(1, 0.5), adjust)
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    notes = list[Note]()
-    endpoints = split_endpoints(Source(*given, namespace=caller_namespace()), by, notes)
+    reader = Reader(*given)
+    endpoints, notes = split_endpoints(reader, by), reader.notes
     tasks = [(endpoint, method, settings) for endpoint in endpoints]
     rows = run_tasks(_row, tasks, arguments.workers(n_jobs), "Screening")
     table = pd.DataFrame(rows, columns=COLUMNS)
     tested = table["pvalue"].notna()
     if not tested.any():
-        raise DataError(
-            f"No endpoint could be tested. {rows[0]['note'].removeprefix('Not tested. ')}"
-        )
+        raise DataError(f"No endpoint could be tested. {rows[0]['error']}")
     table.loc[tested, "pvalue_adjusted"] = _adjusted(table.loc[tested, "pvalue"].to_numpy(), adjust)
     met = (table["pvalue_without_history"] <= table["fda_level"]).astype("boolean")
     table["fda_significant"] = met.mask(table["fda_level"].isna())
@@ -144,25 +140,25 @@ def _adjusted(pvalues: np.ndarray, adjust: str | None) -> np.ndarray:
 
 def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
     try:
-        test, notes = run_trend_test(read_study(endpoint.source), method, settings)
+        test = analyse(read_study(Reader(**endpoint.reading)), method, settings)
     except DataError as error:
-        return {"note": f"Not tested. {error}"}
-    study, remarks = test._study, [endpoint.note, *test.notes]
+        return {"note": f"Not tested. {error}", "error": str(error)}
+    study, remarks = test.study, [endpoint.note, *(note.text for note in test.notes)]
     doses, events, sizes = study.dose_groups
     past, past_sizes = study.history
     row: dict[str, Any] = {
         "incidences": ", ".join(f"{x:.0f}/{n:.10g}" for x, n in zip(events, sizes, strict=True)),
         "historical_studies": len(past),
-        "symbol": test.symbol,
-        "statistic": test.statistic,
-        "pvalue": test.pvalue,
-        "pvalue_without_history": test.without_history.pvalue,
-        "pvalue_compatibility": test.pvalue_compatibility,
+        "symbol": test.method.symbol,
+        "statistic": test.outcome.z,
+        "pvalue": test.outcome.tail.pvalue,
+        "pvalue_without_history": test.alone.outcome.tail.pvalue,
+        "pvalue_compatibility": test.check and test.check.pvalue,
         "tipping_point": test.tipping_point,
-        "warnings": {note.warning for note in notes},
-        "resamples": test._outcome.tail.resamples,
+        "warnings": {note.warning for note in test.notes},
+        "resamples": test.outcome.tail.resamples,
     }
-    if test._method.borrows and stands_alone(test._outcome, test.without_history._outcome, LEVEL):
+    if test.stands_alone:
         remarks.append("The finding stands without history.")
     # FDA's levels were set for the one-sided test of increase without history.
     fda = "fda" in study.family.options and settings.alternative == "increasing"

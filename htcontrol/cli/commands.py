@@ -5,12 +5,14 @@ from argparse import Namespace
 import pandas as pd
 
 from htcontrol.bioassay.screening import screen
+from htcontrol.cli.reading import read_request
 from htcontrol.errors import DataError
 from htcontrol.litters.api import litter_trend_test
 from htcontrol.report import printing, writing
-from htcontrol.report.request import Request, read_request
+from htcontrol.report.request import Request
 from htcontrol.strata.api import mantel_haenszel
-from htcontrol.trend.api import compare_tests, trend_test
+from htcontrol.trend.api import trend_test
+from htcontrol.trend.comparison import compare_tests
 from htcontrol.trend.result import TrendTest
 
 

@@ -6,26 +6,12 @@ from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Tail
 
-ASSUMPTIONS = {
-    "exchangeable": "this study's background rate is one more draw from the distribution that "
-    "gave the historical rates",
-    "fixed": "this study's background rate equals the historical mean. If it varies as the "
-    "historical rates do, the evidence is overstated",
-    "tarone": "this study's background rate is a draw from a distribution whose estimate is "
-    "taken as known",
-    "kikuchi-yanagawa": "this study's background rate is a draw from a distribution whose "
-    "estimate is taken as known; the variance is that at the concurrent control",
-    "empirical-bayes": "this study's background rate is a draw from the prior, which by default "
-    "is the shrunken historical rates",
-    "cochran-armitage": "this study's background rate is unrelated to any other study's",
+_KINDS = {
+    "calibrated": "is calibrated on {} data sets drawn from the fitted null model",
+    "bootstrap": "is from {} bootstrap data sets",
+    "permutation": "is from {} permutations of whole litters among the doses",
+    "conditional": "is simulated from {} tables with the same total, as the exact sum is too large",
 }
-
-
-def assumption(name: str) -> str:
-    """Say what a method assumes."""
-    moments = ", with only means and variances modelled" * name.endswith("-gee")
-    first, stop, rest = ASSUMPTIONS[name.removesuffix("-gee")].partition(". ")
-    return f"Assumed: {first}{moments}{stop}{rest}."
 
 
 def fixed(value: float, decimals: int) -> str:
@@ -68,3 +54,21 @@ def counted(count: float, noun: str, plural: str | None = None) -> str:
 def rate_range(family: Family, rates: Array) -> str:
     """Return the lowest and the highest of some rates."""
     return f"{family.format_rate(rates.min())} to {family.format_rate(rates.max())}"
+
+
+def how_found(tail: Tail, seed: int, subject: str = "The p-value") -> str:
+    """Say where a p-value comes from, and whether it is only a bound."""
+    return origin(tail, seed, subject) + " None was as extreme, so it is a bound." * tail.at_floor
+
+
+def origin(tail: Tail, seed: int, subject: str = "The p-value") -> str:
+    """Say where a p-value comes from."""
+    if tail.kind == "exact":
+        return f"{subject} is exact, given the total number of events."
+    if tail.kind == "two-part":
+        return f"{subject} is htcontrol's two-part p-value."
+    if tail.kind == "larger":
+        return f"{subject} is the asymptotic one, since calibration gave a smaller one."
+    if tail.kind == "asymptotic":
+        return f"{subject} is asymptotic, and can be too small when events are few."
+    return f"{subject} {_KINDS[tail.kind].format(f'{tail.resamples:,}')} (seed {seed})."

@@ -14,7 +14,7 @@ import pandas as pd
 from htcontrol.arguments import listing, suggestion
 from htcontrol.errors import DataError, MissingExtraError, Note, require
 from htcontrol.io.grid import MOST_CELLS, Grid, holds_table
-from htcontrol.study.table import label_key
+from htcontrol.io.labels import label_key
 
 LARGEST = 500 * 10**6
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

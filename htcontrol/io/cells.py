@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import Any, NamedTuple
 
-from htcontrol.study.response import INCIDENCE
+from htcontrol.io.labels import INCIDENCE
 
 MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", ".", "-", "--", "–", "—"}
 TRUTH = {"true": True, "wahr": True, "vrai": True, "false": False, "falsch": False, "faux": False}

@@ -8,8 +8,7 @@ import pandas as pd
 
 from htcontrol.errors import DataError, Note
 from htcontrol.io import cells
-from htcontrol.study.table import SPREADSHEET_DATE
-from htcontrol.study.terms import DOSE_LIKE
+from htcontrol.io.labels import DOSE_LIKE, SPREADSHEET_DATE
 
 _IDENTIFIER = re.compile(r"study|experiment|assay|\bid\b|_id|\blab\b|litter$|animal$|patient$|site")
 _OUTCOME = re.compile("tumou?rs|incid|affected")

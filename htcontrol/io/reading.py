@@ -11,8 +11,8 @@ from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.io import binary, delimited
 from htcontrol.io.columns import clean_columns
 from htcontrol.io.grid import find_table, header_names
+from htcontrol.io.labels import LOOSE_HEADERS
 from htcontrol.io.totals import drop_summary_rows
-from htcontrol.study.table import LOOSE_HEADERS
 
 _FOREIGN = {
     b"%PDF": "a PDF",

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from htcontrol import arguments
+from htcontrol.display.wording import how_found
 from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.litters.reading import LitterRows, read_litters
 from htcontrol.litters.result import LitterTest
@@ -16,8 +17,7 @@ from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Tail
 from htcontrol.numerics.tails import Alternative, normal_tail
 from htcontrol.study.table import caller_namespace
-from htcontrol.trend.notes import how_found
-from htcontrol.trend.settings import OVERDISPERSION_LEVEL
+from htcontrol.trend.adjustments import OVERDISPERSION_LEVEL
 
 _NAMES = ("linear", "quadratic", "cubic", "quartic", "quintic")
 _SYMBOLS = {"generalized": "GS", "binomial": "S", "rao-scott": "RS"}

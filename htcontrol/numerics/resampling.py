@@ -20,11 +20,19 @@ class Tail(NamedTuple):
     # asymptotic, exact, two-part, calibrated, conditional, bootstrap, permutation or larger
     kind: str
     resamples: int = 0
+    empty: float = 0.0  # the share of resamples whose current study has no events
+    sign: int = 0  # the direction of the evidence, where the score's sign does not give it
+    parts: tuple[float, ...] = ()  # Z_w, Z_b, a and b of a two-part p-value
 
     @property
     def error(self) -> float:
         """The Monte Carlo standard error."""
         return (self.pvalue * (1 - self.pvalue) / self.resamples) ** 0.5 if self.resamples else 0.0
+
+    @property
+    def unreliable(self) -> bool:
+        """Whether the resamples were mostly studies with no events."""
+        return self.empty > 0.5
 
     @property
     def at_floor(self) -> bool:

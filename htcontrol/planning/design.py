@@ -16,13 +16,13 @@ from htcontrol.background.draws import NullModel
 from htcontrol.errors import DataError
 from htcontrol.families import FAMILIES
 from htcontrol.numerics.parallel import run_tasks
-from htcontrol.planning.simulation import Analysis, Truth, count_rejections
+from htcontrol.planning.simulation import Procedure, count_rejections
 from htcontrol.storage import Stored
 from htcontrol.study.layout import Layout
 from htcontrol.study.plates import Plates
-from htcontrol.trend import applicability
-from htcontrol.trend.inference import Sample
-from htcontrol.trend.methods.registry import COCHRAN_ARMITAGE, Method
+from htcontrol.trend.method import Method
+from htcontrol.trend.methods.cochran_armitage import COCHRAN_ARMITAGE
+from htcontrol.trend.methods.registry import named_method
 
 _STUDIES_A_TASK = 250  # fixed, so that the digits do not depend on the workers
 _LARGEST_GROUP = 100_000
@@ -105,9 +105,9 @@ class Design(Stored):
     def borrowed(self) -> float:
         """What this history is worth, in control animals or plates."""
         k = self.dispersion / (self.scale or 1)
-        return borrowed(self._sample(False), k, self.background == "exchangeable")
+        return borrowed(self._truth(0).layout, k, self.background == "exchangeable")
 
-    def _truth(self, effect: float) -> Truth:
+    def _truth(self, effect: float) -> NullModel:
         arrays = (np.array(values) for values in (self.doses, self.size, self.history))
         layout = Layout.of(FAMILIES[self.family], *arrays)
         highest = layout.family.raised(
@@ -120,9 +120,10 @@ class Design(Stored):
         model = NullModel(layout, np.full(len(k), self.mean), k)
         model = model.with_trend(effect) if effect else model
         if self.scale is None:
-            return Truth(model)
+            return model
         cell = np.repeat(np.arange(len(layout.sizes)), layout.sizes.astype(int))
-        return Truth(model, Plates(np.ones(len(cell)), cell), self.scale)
+        plated = replace(layout, plates=Plates(np.ones(len(cell)), cell))
+        return replace(model, layout=plated, scale=self.scale)
 
     def sample(self, effect: float = 0.0, rng: Seed = 0) -> pd.DataFrame:
         """Draw one study with its history.
@@ -141,7 +142,7 @@ class Design(Stored):
             ``attrs["formula"]`` analyses it.
         """
         truth = self._truth(arguments.number("effect", effect))
-        layout, plates = truth.model.layout, truth.plates
+        layout, plates = truth.layout, truth.layout.plates
         events = truth.draw(np.random.default_rng(arguments.seed(rng)), 1)[0].astype(np.int64)
         cell = np.arange(len(events)) if plates is None else plates.cell
         sizes = layout.sizes if plates is None else plates.exposure
@@ -153,21 +154,6 @@ class Design(Stored):
             frame["study"] = [f"study {number}" for number in layout.study[cell]]
         frame.attrs["formula"] = f"{response} ~ dose | {'study' if plates else 'historical'}"
         return frame
-
-    def _sample(self, scaled: bool) -> Sample:
-        truth = self._truth(0)
-        return Sample(truth.model.layout, np.zeros(0), truth.plates if scaled else None)
-
-    def _methods(self, wanted: str | Sequence[str], scaled: bool) -> list[Method]:
-        sample = self._sample(scaled)
-        names = [wanted] if isinstance(wanted, str) else list(wanted)
-        methods = [applicability.named_method(sample.layout.family, n, scaled) for n in names]
-        if not methods:
-            raise DataError("methods must name at least one method.")
-        for method in methods:
-            if reason := applicability.refusal(sample, method):
-                raise DataError(reason)
-        return methods
 
     def power(
         self,
@@ -213,15 +199,17 @@ class Design(Stored):
         if not (effects.size and levels.size):
             raise DataError("effect and alpha each need at least one value.")
         scaled = arguments.flag("estimate_scale", estimate_scale) and self.scale is not None
-        chosen = self._methods(methods, scaled)
-        used = chosen if self.history else [COCHRAN_ARMITAGE] * len(chosen)
-        direct = all(self._sample(scaled).has_two_part(method, plan) for method in used)
+        layout = self._truth(0).layout
+        layout = layout if scaled else replace(layout, plates=None)
+        chosen = _methods(layout, methods)
+        used = [m if self.history or not m.borrows else COCHRAN_ARMITAGE for m in chosen]
+        direct = all(method.direct(layout, plan) for method in used)
         if plan is not None and not direct and levels.min() * (plan.count + 1) < 1 - 1e-9:
             raise DataError(f"n_resamples={plan.count} cannot give a p-value as small as alpha.")
-        analysis = Analysis(used, levels, arguments.direction(alternative), plan, scaled)
+        procedure = Procedure(used, levels, arguments.direction(alternative), plan, scaled)
         starts = range(0, count, _STUDIES_A_TASK)
         tasks = [
-            (truth, analysis, (seed, start), min(_STUDIES_A_TASK, count - start))
+            (truth, procedure, (seed, start), min(_STUDIES_A_TASK, count - start))
             for truth in map(self._truth, effects)
             for start in starts
         ]
@@ -286,3 +274,14 @@ class Design(Stored):
                 low, high = (low, middle) if reaches(middle, calibrated) else (middle, high)
             size = high
         return size
+
+
+def _methods(layout: Layout, wanted: str | Sequence[str]) -> list[Method]:
+    names = [wanted] if isinstance(wanted, str) else list(wanted)
+    methods = [named_method(layout.family, name, layout.plates is not None) for name in names]
+    if not methods:
+        raise DataError("methods must name at least one method.")
+    for method in methods:
+        if reason := method.refusal(layout):
+            raise DataError(reason)
+    return methods

@@ -6,32 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from htcontrol.background.draws import NullModel
+from htcontrol.background.fits import Fits
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Resampling
-from htcontrol.numerics.tails import Alternative, normal_tail
-from htcontrol.study.plates import Plates
-from htcontrol.trend.inference import Sample, run_tests, score_rows
-from htcontrol.trend.methods.registry import EMPIRICAL_BAYES, Method
-from htcontrol.trend.two_part import two_parts
+from htcontrol.numerics.tails import Alternative
+from htcontrol.trend.method import Method, run_tests
 
 
 @dataclass(frozen=True)
-class Truth:
-    """The distribution of studies. A plate's variance is `scale` times its mean."""
-
-    model: NullModel
-    plates: Plates | None = None
-    scale: float = 1.0
-
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
-        """Draw events by cell, or by plate."""
-        if self.plates is None:
-            return self.model.draw(rng, count)
-        return self.plates.draw(self.model, self.scale, rng, count)
-
-
-@dataclass(frozen=True)
-class Analysis:
+class Procedure:
     """What is done to each study."""
 
     methods: Sequence[Method]
@@ -41,31 +24,34 @@ class Analysis:
     scaled: bool = False
 
 
-def count_rejections(truth: Truth, analysis: Analysis, seed: tuple[int, int], count: int) -> Array:
+def count_rejections(
+    truth: NullModel, procedure: Procedure, seed: tuple[int, int], count: int
+) -> Array:
     """Return the rejections among `count` studies, by method and level."""
-    rng, layout, methods = np.random.default_rng(seed), truth.model.layout, analysis.methods
-    rows, plates = truth.draw(rng, count), truth.plates
-    if plates is not None and not analysis.scaled:
-        rows, plates = plates.totals(rows), None
-    pvalues, typical = {}, Sample(layout, rows[0], plates)
-    scorer, df = score_rows(layout, plates, rows)
-    for method in set(methods) - {EMPIRICAL_BAYES}:
-        if analysis.plan is None:
-            tails = normal_tail(scorer.statistic(method).z, analysis.alternative, df)
-        elif typical.has_two_part(method, analysis.plan):
-            tails = two_parts(layout, rows).pvalue(analysis.alternative)
-        else:
-            continue
-        pvalues[method] = np.where(scorer.statistic(method).variance > 0, tails, 1.0)
-    singly = [method for method in dict.fromkeys(methods) if method not in pvalues]
-    if singly:
+    rng, layout, plan, side = (
+        np.random.default_rng(seed),
+        truth.layout,
+        procedure.plan,
+        procedure.alternative,
+    )
+    rows = truth.draw(rng, count)
+    if layout.plates is not None and not procedure.scaled:
+        rows, layout = layout.plates.totals(rows), replace(layout, plates=None)
+    fits, pvalues = Fits(layout, rows), {}
+    for method in dict.fromkeys(procedure.methods):
+        direct, seen = method.direct(layout, plan), method.view(fits)
+        if direct or (plan is None and method.batched):
+            statistic = method.statistic(seen)
+            tails = (
+                direct(seen).pvalue(side) if direct else method.asymptotic(seen, statistic, side)
+            )
+            pvalues[method] = np.where(statistic.variance > 0, tails, 1.0)
+    if singly := [method for method in dict.fromkeys(procedure.methods) if method not in pvalues]:
         found = []
         for row, own in zip(rows, rng.integers(2**53, size=count), strict=True):
-            plan = analysis.plan and replace(
-                analysis.plan, seed=int(own), enough=analysis.levels.max()
-            )
-            outcomes = run_tests(Sample(layout, row, plates), singly, analysis.alternative, plan)
+            seeded = plan and replace(plan, seed=int(own), enough=procedure.levels.max())
+            outcomes = run_tests(Fits(layout, row[None]), singly, side, seeded)
             found.append([outcomes[method].tail.pvalue for method in singly])
         pvalues.update(zip(singly, np.transpose(found), strict=True))
-    bars = analysis.levels * (1 + 1e-12)
-    return np.array([(pvalues[method][:, None] <= bars).sum(axis=0) for method in methods])
+    bars = procedure.levels * (1 + 1e-12)
+    return np.array([(pvalues[m][:, None] <= bars).sum(axis=0) for m in procedure.methods])

@@ -7,13 +7,13 @@ import pandas as pd
 
 from htcontrol.errors import DataError
 from htcontrol.study.formula import quote
-from htcontrol.study.reader import Source
+from htcontrol.study.reader import Reader
 from htcontrol.study.table import Table
 
 
 def source_of_arrays(
     endog: Any, exog: Any, historical: Any, dispersion_by: Any, **options: Any
-) -> Source:
+) -> Reader:
     """Name the arrays. A column of ones in `exog` is the intercept, which is always fitted."""
     if np.ndim(exog) not in (1, 2) or np.ndim(endog) not in (1, 2):
         raise DataError("endog and exog must be arrays with a row for each group.")
@@ -53,4 +53,4 @@ def source_of_arrays(
         formula += f" | {quote(add('historical', None, historical))}"
     levels = None if dispersion_by is None else add("dispersion_by", "level", dispersion_by)
     data = pd.DataFrame({name: frame[name].array for name in names} | columns, index=frame.index)
-    return Source(formula, data, dispersion_by=levels, **options)
+    return Reader(formula, data, dispersion_by=levels, **options)

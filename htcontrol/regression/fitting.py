@@ -10,7 +10,8 @@ from htcontrol.background.newton import Optimum, dispersion_ceiling
 from htcontrol.background.separation import edge_is_infinite
 from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.numerics.arrays import Array
-from htcontrol.regression.results import Estimate
+from htcontrol.regression.estimate import Estimate
+from htcontrol.regression.specification import Specification
 from htcontrol.trend.notes import history_notes
 
 
@@ -26,26 +27,26 @@ def check_fit_options(options: dict[str, Any]) -> None:
             raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
 
 
-def _failure(model: Any, found: Optimum, escape: Array) -> Note | None:
+def _failure(spec: Specification, names: list[str], found: Optimum, escape: Array) -> Note | None:
     """Say why a fit is not an ordinary maximum or root, if it is not."""
-    layout, columns = model._layout, model.exog.shape[1]
+    layout, columns = spec.layout, spec.columns
     if escape[:columns].any():
-        infinite = listing(np.array(model.exog_names)[escape.any(axis=1)])
+        infinite = listing(np.array(names)[escape.any(axis=1)])
         text = (
             f"Separation: the estimate of {infinite} is infinite or undetermined, because some "
             "groups have no events or only events. trend_test() is unaffected."
         )
         return Note(text, PerfectSeparationWarning)
-    rates = model._link.mean(layout.design @ found.params[:columns])[0]
-    reachable = ~edge_is_infinite(model._link)
-    if not model._canonical and (reachable & [rates.min() < 1e-8, rates.max() > 1 - 1e-8]).any():
+    rates = spec.link.mean(layout.design @ found.params[:columns])[0]
+    reachable = ~edge_is_infinite(spec.link)
+    if not spec.canonical and (reachable & [rates.min() < 1e-8, rates.max() > 1 - 1e-8]).any():
         text = (
             "This link takes a group's rate to 0 or 1 or beyond, where the estimates and their "
             "errors do not hold. Use the logit link."
         )
     elif escape.any():
         text = "The studies differ so much that the dispersion is unbounded."
-    elif found.params[columns:].max() > dispersion_ceiling(layout, model._study.events) / 100:
+    elif found.params[columns:].max() > dispersion_ceiling(layout, spec.study.events) / 100:
         text = "The equations have no solution: their dispersion is unbounded. Fit by likelihood."
     elif not found.converged:
         text = f"The fit did not converge in {found.iterations} steps. Do not rely on it."
@@ -54,13 +55,15 @@ def _failure(model: Any, found: Optimum, escape: Array) -> Note | None:
     return Note(text, ConvergenceWarning)
 
 
-def conclude(model: Any, found: Optimum, covariance: Array, escape: Array) -> Estimate:
+def finish(
+    spec: Specification, names: list[str], found: Optimum, covariance: Array, escape: Array
+) -> Estimate:
     """Warn of a fit that failed, and gather its notes."""
-    failures = list(filter(None, [_failure(model, found, escape)]))
+    failures = list(filter(None, [_failure(spec, names, found, escape)]))
     issue_warnings(failures)
-    notes = [note.text for note in (*model._notes, *failures)]
-    if not model.historical.any():
+    notes = [note.text for note in (*spec.notes, *failures)]
+    if not spec.layout.study.any():
         notes.append("There is no history, so the dispersion cannot be estimated and is zero.")
-    k = found.params[model.exog.shape[1] :].max()
-    notes += history_notes(model._layout, model._study.events, k)
+    k = found.params[spec.columns :].max()
+    notes += history_notes(spec.layout, spec.study.events, k)
     return Estimate(found.params, covariance, escape, not failures, found.iterations, notes)

@@ -12,7 +12,7 @@ from htcontrol.background.separation import open_directions
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.matrices import invert
-from htcontrol.regression.fitting import check_fit_options, conclude
+from htcontrol.regression.fitting import check_fit_options, finish
 from htcontrol.regression.gee_results import GEEResults
 from htcontrol.regression.model import StudyModel
 from htcontrol.study.study import Study
@@ -44,13 +44,13 @@ class _EquationModel(StudyModel, Model):
         GEEResults
         """
         check_fit_options(options)
-        events, scale = self._study.events[None], self._sample.scale
-        equations = Equations(self._layout, self._link, self._plain, max(len(self._levels), 1))
+        events, scale = self._spec.study.events[None], self._spec.fits.scale[0]
+        equations = Equations.of(self._spec.likelihood)
         batch = equations.solve(events, np.array([scale]), arguments.whole("maxiter", maxiter))
         found = Optimum(batch.params[0], batch.value[0], batch.converged[0], batch.iterations)
         covariance = invert(equations.evaluate(events, batch.params)[1][0]) * scale
-        escape = open_directions(self._layout, self._link, events[0])
-        return GEEResults(self, conclude(self, found, covariance, escape))
+        escape = open_directions(self._spec.layout, self._spec.link, events[0])
+        return GEEResults(self, finish(self._spec, self.exog_names, found, covariance, escape))
 
 
 class QuantalGEE(_EquationModel):

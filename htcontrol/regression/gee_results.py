@@ -8,7 +8,8 @@ import pandas as pd
 from htcontrol.display.summary import Fact
 from htcontrol.errors import UnavailableError
 from htcontrol.numerics.figures import figure
-from htcontrol.regression.results import Estimate, FitResults
+from htcontrol.regression.estimate import Estimate
+from htcontrol.regression.results import FitResults
 
 
 def _no_likelihood(self: Any) -> NoReturn:
@@ -34,19 +35,21 @@ class GEEResults(FitResults):
     True
     """
 
+    _method_suffix, _curve_at = "-gee", "mean"
     llf = aic = bic = property(_no_likelihood)
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
         super().__init__(model, estimate)
-        self.scale, self._df = model._sample.scale, model._sample.df
+        self.scale, self._df = float(self._spec.fits.scale[0]), float(self._spec.fits.df[0])
         self.use_t = bool(np.isfinite(self._df))
         k = estimate.point[len(self._names) :]
-        values = k * model._family.retained(k) * self.scale
-        self.dispersion = pd.Series(values, model._levels) if model._levels else float(values[0])
+        values = k * self._spec.family.retained(k) * self.scale
+        self.dispersion = (
+            pd.Series(values, self._spec.levels) if self._spec.levels else float(values[0])
+        )
 
     def _facts(self) -> list[Fact]:
-        name = self.model._family.words.moment
-        labels = [f"{name}[{level}]" for level in self.model._levels] or [name]
+        labels = self._spec.by_level(self._spec.family.words.moment)
         pairs = zip(labels, np.atleast_1d(self.dispersion), strict=True)
         lines: list[Fact] = [(f"Dispersion ({label})", figure(value)) for label, value in pairs]
         return [*lines, ("Scale", figure(self.scale)), ("Covariance Type", "model-based")]

@@ -16,7 +16,7 @@ from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.matrices import invert
-from htcontrol.regression.fitting import check_fit_options, conclude
+from htcontrol.regression.fitting import check_fit_options, finish
 from htcontrol.regression.likelihood_results import LikelihoodResults
 from htcontrol.regression.model import StudyModel
 from htcontrol.study.study import Study
@@ -25,8 +25,6 @@ from htcontrol.study.study import Study
 class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
     def _setup(self, study: Study, *, labelled: bool, link: Any = None) -> None:  # type: ignore[override]
         self._attach(study, labelled, link, None, extra=True)
-        self._likelihood = Likelihood(self._layout, self._link, self._plain, self.k_extra)
-        self._constants = study.family.log_constant(study.rows.events, study.rows.sizes)
 
     def _checked(self, params: Any) -> Array:
         values = np.asarray(params, dtype=float)
@@ -39,13 +37,13 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         return values[None]
 
     def _total(self, params: Any) -> tuple[Array, Array, Array]:
-        return self._likelihood.total(self._study.events[None], self._checked(params))
+        return self._spec.likelihood.total(self._spec.study.events[None], self._checked(params))
 
     def loglike(self, params: Any) -> float:
         """Return the log-likelihood, constants included; −inf at a negative dispersion."""
         if (np.asarray(params)[-self.k_extra :] < 0).any():
             return -np.inf
-        return float(self._total(params)[0][0] + self._constants.sum())
+        return float(self._total(params)[0][0] + self._spec.constants.sum())
 
     def score(self, params: Any) -> Array:
         """Return the analytic gradient of the log-likelihood."""
@@ -62,16 +60,16 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
     @cached_property
     def _units(self) -> tuple[Likelihood, Array, Array, Array]:
         """The likelihood with plain rows apart, its events, and each unit's constant and place."""
-        study, layout = self._study, self._layout
-        plain = self._plain[study.cell]
-        cells = np.concatenate([study.cell[plain], np.flatnonzero(~self._plain)])
-        sizes = np.concatenate([study.rows.sizes[plain], layout.sizes[~self._plain]])
-        events = np.concatenate([study.rows.events[plain], study.events[~self._plain]])
+        study, layout = self._spec.study, self._spec.layout
+        plain = self._spec.plain[study.cell]
+        cells = np.concatenate([study.cell[plain], np.flatnonzero(~self._spec.plain)])
+        sizes = np.concatenate([study.rows.sizes[plain], layout.sizes[~self._spec.plain]])
+        events = np.concatenate([study.rows.events[plain], study.events[~self._spec.plain]])
         split = replace(layout.cells(cells), sizes=sizes)
         key = np.where(plain, np.arange(len(plain)) - len(plain), layout.study[study.cell])
         _, firsts, unit = np.unique(key, return_index=True, return_inverse=True)
-        likelihood = Likelihood(split, self._link, self._plain[cells], self.k_extra)
-        return likelihood, events[None], np.bincount(unit, self._constants), np.argsort(firsts)
+        likelihood = Likelihood(split, self._spec.link, self._spec.plain[cells], self.k_extra)
+        return likelihood, events[None], np.bincount(unit, self._spec.constants), np.argsort(firsts)
 
     def loglikeobs(self, params: Any) -> Array:
         """Return the log-likelihood of each independent unit, in the order of the data.
@@ -119,13 +117,15 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         """
         check_fit_options(options)
         start = None if start_params is None else self._checked(start_params)
-        events, steps = self._study.events, arguments.whole("maxiter", maxiter)
-        found = full_regression(self._likelihood, events, start, steps)
-        escape = escapes(self._likelihood, events, found.params)
+        events, steps = self._spec.study.events, arguments.whole("maxiter", maxiter)
+        found = full_regression(self._spec.likelihood, events, start, steps)
+        escape = escapes(self._spec.likelihood, events, found.params)
         free = np.ones(self.nparams, bool)
         free[-self.k_extra :] = (found.params > 0)[-self.k_extra :] & ~escape[-self.k_extra :, 1]
         covariance = invert(self.information(found.params), free) * np.outer(free, free)
-        return LikelihoodResults(self, conclude(self, found, covariance, escape))
+        return LikelihoodResults(
+            self, finish(self._spec, self.exog_names, found, covariance, escape)
+        )
 
 
 class BetaBinomial(_LikelihoodModel):

@@ -18,8 +18,9 @@ from htcontrol.display.summary import Fact, Result, Summary, facts
 from htcontrol.errors import Note, UnavailableError, issue_warnings
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.matrices import independent_columns
+from htcontrol.regression.estimate import limit_values
 from htcontrol.regression.profile import profile_bound
-from htcontrol.regression.results import FitResults, limit_values
+from htcontrol.regression.results import FitResults
 from htcontrol.regression.study_bootstrap import resample_studies
 
 
@@ -114,7 +115,7 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         return [(name, wording.fixed(value, 3)) for name, value in criteria]
 
     def _profile(self, alpha: float, places: Array) -> Array:
-        likelihood, estimate = self.model._likelihood, self._estimate
+        likelihood, estimate = self._spec.likelihood, self._estimate
         layout, drop = likelihood.layout, special.chdtri(1, alpha) / 2
         usual = np.full(len(self._names), dispersion_unit(layout))
         usual[: likelihood.columns] = 1 / np.abs(layout.design).max(axis=0)
@@ -122,7 +123,7 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         bounds = np.tile([-np.inf, np.inf], (len(places), 1))
         for row, side in np.argwhere(~estimate.escape[places]):
             step = steps[places[row]] * (2 * side - 1)
-            given = self.model._study.events, estimate.point, places[row], step, drop
+            given = self._spec.study.events, estimate.point, places[row], step, drop
             bounds[row, side] = profile_bound(likelihood, *given)
         return bounds
 
@@ -138,10 +139,10 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         -------
         LikelihoodRatioTest
         """
-        model, terms = self.model, self.model._study.terms
-        layout = model._layout
-        events = model._study.events
-        dispersion = model._family.words.dispersion
+        model, terms = self.model, self._spec.study.terms
+        layout = self._spec.layout
+        events = self._spec.study.events
+        dispersion = self._spec.family.words.dispersion
         term = terms.tested if term is None else term
         term = (
             term
@@ -151,15 +152,17 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         if term in terms.slices:
             keep = np.ones(layout.design.shape[1], bool)
             keep[terms.slices[term]] = False
-            reduced = Likelihood(layout.columns(keep), model._link, model._plain, model.k_extra)
+            reduced = Likelihood(
+                layout.columns(keep), self._spec.link, self._spec.plain, model.k_extra
+            )
             value, df = full_regression(reduced, events).value, int((~keep).sum())
             weights = np.arange(df + 1) == df
             note = "The p-value is two-sided, from the chi-squared distribution."
         else:
-            value, df = plain_fit(layout, model._link, events[None]).value[0], model.k_extra
+            value, df = plain_fit(layout, self._spec.link, events[None]).value[0], model.k_extra
             weights = special.binom(df, np.arange(df + 1)) / 2**df
             note = "Zero is a bound, so the p-value is from a mixture (Self and Liang 1987)."
-        statistic = 2 * (self.llf - model._constants.sum() - float(value))
+        statistic = 2 * (self.llf - self._spec.constants.sum() - float(value))
         statistic = float(statistic) if statistic > 1e-9 else 0.0
         pvalue = float(weights[1:] @ special.chdtrc(np.arange(1, df + 1), statistic))
         return LikelihoodRatioTest(statistic, pvalue if statistic else 1.0, df, term, [note])
@@ -183,11 +186,11 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         model, generator = self.model, np.random.default_rng(arguments.seed(rng))
         results = np.full((arguments.whole("nrep", nrep, 2), len(self._names)), np.nan)
         for row in results:
-            given = model._study.events, self._estimate.point, generator
-            layout, events = resample_studies(model._likelihood, *given)
+            given = self._spec.study.events, self._estimate.point, generator
+            layout, events = resample_studies(self._spec.likelihood, *given)
             if independent_columns(layout.design).all():
-                plain = (layout.study == 0) & model._plain[0]
-                likelihood = Likelihood(layout, model._link, plain, model.k_extra)
+                plain = (layout.study == 0) & self._spec.plain[0]
+                likelihood = Likelihood(layout, self._spec.link, plain, model.k_extra)
                 point = full_regression(likelihood, events).params
                 row[:] = limit_values(point, escapes(likelihood, events, point))
         finite = results[np.isfinite(results).all(axis=1)]

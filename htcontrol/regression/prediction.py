@@ -1,6 +1,6 @@
 """Predictions, with their standard errors and intervals."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,18 @@ from htcontrol.families.links import LOG, LOGIT, BorrowedLink, Link
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value
 from htcontrol.regression.own_background import current_shift
+from htcontrol.regression.specification import Specification
 from htcontrol.storage import Stored
 from htcontrol.study.table import Table
 from htcontrol.study.terms import gaps, plain_column
-
-if TYPE_CHECKING:
-    from htcontrol.regression.model import StudyModel
 
 WHICH = ("mean", "current", "linear")
 _STORED_LINKS = {"linear": None, "log": LOG, "logit": LOGIT}
 
 
-def new_design(model: "StudyModel", exog: Any, transform: bool) -> tuple[Array, Any]:
+def new_design(spec: Specification, exog: Any, transform: bool) -> tuple[Array, Any]:
     """Return the design matrix of new rows, NaN where one is incomplete, and their labels."""
-    terms, columns = model._study.terms, len(model._study.terms.names)
+    terms, columns = spec.study.terms, len(spec.study.terms.names)
     if isinstance(exog, pd.Series):
         exog = (
             exog.to_frame().T if terms.scale.name in exog.index else exog.to_frame(terms.scale.name)
@@ -60,13 +58,13 @@ def new_design(model: "StudyModel", exog: Any, transform: bool) -> tuple[Array, 
     return design, table.frame.index if framed else None
 
 
-def row_exposure(model: "StudyModel", exposure: Any, own_rows: bool, count: int) -> Array:
+def row_exposure(spec: Specification, exposure: Any, own_rows: bool, count: int) -> Array:
     """Return what multiplies a rate: for counts, the exposure given, the data's, or 1."""
     if exposure is None:
-        return model._study.family.response_factor(
-            model._study.rows.sizes if own_rows else np.ones(count)
+        return spec.study.family.response_factor(
+            spec.study.rows.sizes if own_rows else np.ones(count)
         )
-    if "exposure" not in model._study.family.options:
+    if "exposure" not in spec.study.family.options:
         raise DataError("exposure= is for counts. This model predicts proportions.")
     values = arguments.vector("exposure", exposure, 0)
     if len(values) not in (1, count):
@@ -75,32 +73,32 @@ def row_exposure(model: "StudyModel", exposure: Any, own_rows: bool, count: int)
 
 
 def linear_predictor(
-    model: "StudyModel", params: Array, design: Array, which: str
+    spec: Specification, params: Array, design: Array, which: str
 ) -> tuple[Array, float]:
     """Return the predictor and, for the current study's own background, its posterior variance."""
     eta = design @ params[: design.shape[1]]
-    if arguments.choice("which", which, WHICH) != "current" or model.background == "fixed":
+    if arguments.choice("which", which, WHICH) != "current" or spec.background == "fixed":
         return eta, 0.0
     if len(params) == design.shape[1]:
         raise DataError("which='current' needs a distribution of backgrounds: fit by likelihood.")
-    shift, variance = current_shift(model._layout, model._link, model._study.events, params)
+    shift, variance = current_shift(spec.layout, spec.link, spec.study.events, params)
     return eta + shift, variance
 
 
 def predictor_error(
-    model: "StudyModel", params: Array, covariance: Array, design: Array, which: str
+    spec: Specification, params: Array, covariance: Array, design: Array, which: str
 ) -> tuple[Array, Array]:
     """Return the predictor and its standard error, by the delta method.
 
     For the current study's background, the posterior variance is added (Kass and Steffey 1989).
     """
-    eta, variance = linear_predictor(model, params, design, which)
+    eta, variance = linear_predictor(spec, params, design, which)
     gradient = np.pad(design, ((0, 0), (0, len(params) - design.shape[1])))
     if variance:
         steps = 1e-5 * np.sqrt(np.diag(covariance))
         for j in np.flatnonzero(steps):
             moved = params + steps * (np.arange(len(params)) == j)
-            gradient[:, j] = (linear_predictor(model, moved, design, which)[0] - eta) / steps[j]
+            gradient[:, j] = (linear_predictor(spec, moved, design, which)[0] - eta) / steps[j]
     return eta, np.sqrt(np.maximum(((gradient @ covariance) * gradient).sum(axis=1), 0) + variance)
 
 

@@ -1,7 +1,7 @@
 """What every fitted model answers, in statsmodels' terms."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -14,41 +14,30 @@ from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value, normal_tail
 from htcontrol.planning.design import Design
 from htcontrol.regression import prediction
+from htcontrol.regression.estimate import Estimate, limit_values
+from htcontrol.regression.model import specification
 from htcontrol.regression.summary import summarize
 from htcontrol.regression.wald import WaldTests
 from htcontrol.storage import Stored
-from htcontrol.trend.result import TrendTest, run_trend_test
+from htcontrol.trend.analysis import analyse
+from htcontrol.trend.band import curve_frame
+from htcontrol.trend.result import TrendTest
 from htcontrol.trend.settings import Settings
-
-
-class Estimate(NamedTuple):
-    """Where a fit stopped. The fields are part of the stored format."""
-
-    point: Array  # the coefficients, then each level's k; finite even under separation
-    covariance: Array  # of the reported parameters, with zeros for those that are held
-    escape: Array  # (parameters, 2): whether the likelihood never falls toward −inf, +inf
-    converged: bool
-    iterations: int
-    notes: list[str]
-
-
-def limit_values(point: Array, escape: Array) -> Array:
-    """Replace each estimate that runs off by its limit, or by NaN if it could run either way."""
-    limits = np.select([escape.all(axis=1), escape[:, 0]], [np.nan, -np.inf], np.inf)
-    return np.where(escape.any(axis=1), limits, point[: len(escape)])
 
 
 class FitResults(Stored, WaldTests, LikelihoodModelResults):
     """The part of the results that likelihood and estimating-equation fits share."""
 
     _df = np.inf  # of the reference distribution
+    _method_suffix, _curve_at = "", "current"
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
-        self._estimate, self._names = estimate, list(model.exog_names)
+        self._spec, self._estimate = specification(model), estimate
+        self._names = list(model.exog_names)
         self._open: Any = estimate.escape.any(axis=1)
         self._regular = ~self._open & (np.diag(estimate.covariance) > 0)
         covariance = np.where(np.outer(self._regular, self._regular), estimate.covariance, np.nan)
-        params = model._label(limit_values(estimate.point, estimate.escape), self._names)
+        params = self._spec.label(limit_values(estimate.point, estimate.escape), self._names)
         LikelihoodModelResults.__init__(self, model, params, covariance)
         self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
         self.df_model, self.df_resid = model.df_model, model.df_resid
@@ -69,19 +58,19 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
     @property
     def bse(self) -> Any:
         """Standard errors: infinite under separation, and NaN for a dispersion of zero."""
-        return self.model._label(self._errors, self._names)
+        return self._spec.label(self._errors, self._names)
 
     @property
     def tvalues(self) -> Any:
         """The estimates over their standard errors."""
         ratios = self._estimate.point[: len(self._names)] / self._errors
-        return self.model._label(np.where(self._regular, ratios, np.nan), self._names)
+        return self._spec.label(np.where(self._regular, ratios, np.nan), self._names)
 
     @property
     def pvalues(self) -> Any:
         """Two-sided Wald p-values. With few events, `trend_test` is far more reliable."""
         tails = normal_tail(np.asarray(self.tvalues), "two-sided", self._df)
-        return self.model._label(tails, self._names)
+        return self._spec.label(tails, self._names)
 
     def conf_int(self, alpha: float = 0.05, cols: Any = None, method: str = "wald") -> Any:
         """Return confidence intervals.
@@ -109,7 +98,7 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         else:
             reach = critical_value(alpha, self._df) * self._errors[places, None] * [-1, 1]
             bounds = self._estimate.point[places, None] + reach
-        return self.model._label(bounds, [self._names[i] for i in places], [0, 1])
+        return self._spec.label(bounds, [self._names[i] for i in places], [0, 1])
 
     def _profile(self, alpha: float, places: Array) -> Array:
         raise UnavailableError("Estimating equations have no likelihood to profile.")
@@ -136,17 +125,17 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         Prediction
         """
         model, which = self.model, arguments.choice("which", which, prediction.WHICH)
-        design, index = model.exog, model._study.rows.index if model._labelled else None
+        design, index = model.exog, self._spec.study.rows.index if self._spec.labelled else None
         if exog is not None:
-            design, index = prediction.new_design(model, exog, transform)
+            design, index = prediction.new_design(self._spec, exog, transform)
         point, covariance = self._estimate.point[: len(self._names)], self._estimate.covariance
-        eta, error = prediction.predictor_error(model, point, covariance, design, which)
+        eta, error = prediction.predictor_error(self._spec, point, covariance, design, which)
         if self._open.any():
             # A predictor that runs off has a standard error that is finite only by rounding.
             touched = (design[:, self._open[: design.shape[1]]] != 0).any(axis=1)
             error = np.where(touched & ((error > 1e3) | (np.abs(eta) > 20)), np.inf, error)
-        factor = prediction.row_exposure(model, exposure, exog is None, len(design))
-        link = None if which == "linear" else model._link
+        factor = prediction.row_exposure(self._spec, exposure, exog is None, len(design))
+        link = None if which == "linear" else self._spec.link
         return prediction.Prediction(eta, error, link, factor, self._df, index)
 
     def predict(
@@ -165,21 +154,23 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
     @property
     def resid_response(self) -> Any:
         """Observed less fitted proportions, or counts."""
-        rows = self.model._study.rows
-        observed = rows.events / (rows.sizes / self.model._family.response_factor(rows.sizes))
-        return self.model._label(observed - np.asarray(self.fittedvalues), rows.index)
+        rows = self._spec.study.rows
+        observed = rows.events / (rows.sizes / self._spec.family.response_factor(rows.sizes))
+        return self._spec.label(observed - np.asarray(self.fittedvalues), rows.index)
 
     @property
     def resid_pearson(self) -> Any:
         """Residuals over their standard deviations, which include the background's dispersion."""
-        model, point, columns = self.model, self._estimate.point, self.exog.shape[1]
-        layout, rows, cell = model._layout, model._study.rows, model._study.cell
-        rates = model._link.mean(self.exog @ point[:columns])[0]
-        k, sizes = (point[columns + layout.level] * ~model._plain)[cell], rows.sizes
+        point, columns = self._estimate.point, self.exog.shape[1]
+        layout, rows, cell = self._spec.layout, self._spec.study.rows, self._spec.study.cell
+        rates = self._spec.link.mean(self.exog @ point[:columns])[0]
+        k, sizes = (point[columns + layout.level] * ~self._spec.plain)[cell], rows.sizes
         sizes = layout.family.exposed(sizes, (self.exog * layout.within) @ point[:columns])
         variance = rows.sizes * layout.family.variance(rates) * layout.family.inflation(sizes, k)
-        residuals = (rows.events - rows.sizes * rates) / np.sqrt(variance * model._sample.scale)
-        return model._label(residuals, rows.index)
+        residuals = (rows.events - rows.sizes * rates) / np.sqrt(
+            variance * self._spec.fits.scale[0]
+        )
+        return self._spec.label(residuals, rows.index)
 
     def trend_test(self, method: str | None = None, **options: Any) -> TrendTest:
         """Run the score test that belongs to this model.
@@ -190,24 +181,49 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         **options
             `alternative`, `calibrate`, `n_resamples`, `rng` and `on_conflict`, as in `trend_test`.
         """
-        model, own = self.model, self.model._options()
-        settings = Settings.read(**{"scale": own.get("scale")} | options)
-        method = method or model.background + "-gee" * ("background" in own)
-        study = replace(model._study, layout=model._layout)
-        test, notes = run_trend_test(study, method, settings)
-        if not model._canonical:
+        options.setdefault("scale", self._spec.scale)
+        settings = Settings.read(**options)
+        method = method or self._spec.background + self._method_suffix
+        study = replace(self._spec.study, layout=self._spec.layout)
+        analysis = analyse(study, method, settings)
+        test = TrendTest(analysis)
+        if not self._spec.canonical:
             test.notes.append("The score test is that of the logit link, not of this model's.")
-        issue_warnings(note for note in notes if note not in model._notes)
+        issue_warnings(note for note in analysis.notes if note not in self._spec.notes)
         return test
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """The `dose`, `events` and `size` of each dose group, pooled over covariates."""
+        return self._spec.study.group_table()
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The `events` and `size` of each historical study."""
+        return self._spec.study.history_table()
+
+    def curve(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Predict this study's rates, at the covariates of its first row.
+
+        Returns
+        -------
+        DataFrame
+            The `rate` on a grid of `dose`, with its `lower` and `upper` limit. It has no rows if
+            the fit did not converge.
+        """
+        doses, design = self._spec.study.curve_design()
+        found = self.get_prediction(design, self._curve_at, transform=False)
+        curve = np.vstack([found.predicted_mean, found.conf_int(alpha).T])
+        return curve_frame(doses, curve if self.converged else None)
 
     def design(self) -> Design:
         """Return a `Design` with this study's doses, sizes and history, and these estimates."""
-        model, layout, point = self.model, self.model._layout, self._estimate.point
+        model, layout, point = self.model, self._spec.layout, self._estimate.point
         if not layout.simple or self._open[0]:
             raise DataError("design() needs a finite background rate, and no covariates.")
-        mean, scale = float(model._link.mean(point[:1])[0][0]), model._sample.scale
+        mean, scale = float(self._spec.link.mean(point[:1])[0][0]), float(self._spec.fits.scale[0])
         size, history = np.split(layout.sizes, [layout.groups])
-        plates = None if model._sample.plates is None else scale
+        plates = None if self._spec.fits.layout.plates is None else scale
         family = layout.family.name
         return Design(
             layout.doses, size, history, mean, point[2] * scale, family, model.background, plates
@@ -221,7 +237,9 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         alpha: float = 0.05,
     ) -> Summary:
         """Show the fit, the history behind it and what was assumed."""
-        return summarize(self, yname, xname, title, alpha)
+        return summarize(
+            self, self._spec, self._estimate, self._facts(), yname, xname, title, alpha
+        )
 
     def _facts(self) -> list[Fact]:
         """Return the summary's lines that depend on the kind of fit."""

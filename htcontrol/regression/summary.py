@@ -1,22 +1,21 @@
 """Lay out a fitted model on one screen."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from htcontrol.background.agreement import borrowed
+from htcontrol.background.agreement import borrowed, conflict_notes, predictive_check
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Summary, facts
 from htcontrol.errors import DataError
 from htcontrol.numerics.figures import figure
-from htcontrol.trend.result import check_history
+from htcontrol.regression.estimate import Estimate
+from htcontrol.regression.specification import Specification
+from htcontrol.trend.methods.registry import named_method
 
-if TYPE_CHECKING:
-    from htcontrol.regression.results import FitResults
 
-
-def _coefficients(fit: "FitResults", names: list[str], alpha: float) -> Block:
-    letter = "t" if np.isfinite(fit._df) else "z"
+def _coefficients(fit: Any, names: list[str], alpha: float) -> Block:
+    letter = "t" if fit.use_t else "z"
     header = [
         "",
         "coef",
@@ -35,12 +34,21 @@ def _coefficients(fit: "FitResults", names: list[str], alpha: float) -> Block:
 
 
 def summarize(
-    fit: "FitResults", yname: str | None, xname: list[str] | None, title: str | None, alpha: float
+    fit: Any,
+    spec: Specification,
+    estimate: Estimate,
+    extra: list[Fact],
+    yname: str | None,
+    xname: list[str] | None,
+    title: str | None,
+    alpha: float,
 ) -> Summary:
     """Build the summary."""
-    model, study, columns = fit.model, fit.model._study, fit.exog.shape[1]
-    if xname is not None and len(xname) != len(fit._names):
-        raise DataError(f"xname must have a name for each of the {len(fit._names)} parameters.")
+    model, study, columns = fit.model, spec.study, fit.exog.shape[1]
+    if xname is not None and len(xname) != len(model.exog_names):
+        raise DataError(
+            f"xname must have a name for each of the {len(model.exog_names)} parameters."
+        )
     left: list[Fact] = [
         ("Dep. Variable", yname or study.response),
         ("Model", type(model).__name__),
@@ -48,27 +56,27 @@ def summarize(
         ("Background", model.background),
         ("Converged", fit.converged),
     ]
-    blocks = [facts(left, [("No. Observations", fit.nobs), *fit._facts()])]
-    notes = [wording.assumption(model.background)]
+    blocks = [facts(left, [("No. Observations", fit.nobs), *extra])]
+    notes = [f"Assumed: {named_method(spec.family, spec.background).assumption}."]
     if model.historical.any():
-        k = fit._estimate.point[columns + model._layout.level[0]]
-        worth = borrowed(model._sample, k, model.background == "exchangeable")
+        k = estimate.point[columns + spec.layout.level[0]]
+        worth = borrowed(spec.fits.layout, k, model.background == "exchangeable")
         left = [
             ("Historical studies", len(study.history[0])),
             ("Historical range", wording.rate_range(study.family, np.divide(*study.history))),
         ]
         right: list[Fact] = [(f"Borrowed {study.unit}", figure(worth, 3))]
-        check, conflicts = check_history(model._sample, "ignore")
+        check = predictive_check(spec.fits)
         if check is not None:
             right.append(("Control vs history, p", wording.probability(check.pvalue)))
         blocks.append(facts(left, right))
-        notes += [note.text for note in conflicts]
+        notes += [note.text for note in conflict_notes(spec.family, check, "ignore")]
     else:
         notes = []
-    blocks.append(_coefficients(fit, xname or fit._names, alpha))
+    blocks.append(_coefficients(fit, xname or model.exog_names, alpha))
     notes += fit.notes
-    if len(fit._names) > columns:
-        if (fit._estimate.point[columns:] == 0).any():
+    if len(model.exog_names) > columns:
+        if (estimate.point[columns:] == 0).any():
             notes.append("A dispersion of zero has no standard error; the others hold it at zero.")
         else:
             notes.append("For the dispersion, prefer lr_test and conf_int(method='profile').")

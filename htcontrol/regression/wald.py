@@ -11,12 +11,14 @@ from statsmodels.stats.contrast import WaldTestResults
 from htcontrol.arguments import listing
 from htcontrol.errors import DataError, UnavailableError
 from htcontrol.numerics.arrays import Array
+from htcontrol.regression.specification import Specification
 
 
 class WaldTests:
     """Comes before a statsmodels results class."""
 
     model: Any
+    _spec: Specification
     params: Any
     normalized_cov_params: Array
     _names: list[str]
@@ -64,7 +66,7 @@ class WaldTests:
             return self._plain().cov_params(r_matrix, column, scale, cov_p, other)
         covariance = self.normalized_cov_params * (scale or 1) if cov_p is None else cov_p
         if column is None:
-            return self.model._label(covariance, self._names, self._names)
+            return self._spec.label(covariance, self._names, self._names)
         return self._plain().cov_params(column=column, cov_p=np.asarray(covariance))
 
     def t_test(self, r_matrix: Any, cov_p: Any = None, use_t: bool | None = None) -> Any:
@@ -91,7 +93,7 @@ class WaldTests:
     ) -> WaldTestResults:
         """Test each term of the formula, with all its columns."""
         identity = np.eye(len(self._names))
-        slices = {"Intercept": slice(1)} | self.model._study.terms.slices
+        slices = {"Intercept": slice(1)} | self._spec.study.terms.slices
         terms = {name: identity[columns] for name, columns in slices.items()}
         tests = {name: rows for name, rows in terms.items() if len(rows) > 1 or not skip_single}
         for part in combine_terms or []:

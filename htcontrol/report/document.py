@@ -2,23 +2,26 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable
 from importlib import resources
 from typing import Any
 
 import pandas as pd
 
+from htcontrol.background.agreement import CONFLICT_LEVEL
 from htcontrol.bioassay.endpoints import split_endpoints
 from htcontrol.display import wording
 from htcontrol.errors import require
+from htcontrol.families import FAMILIES
 from htcontrol.families.family import Family
 from htcontrol.numerics.figures import figure
 from htcontrol.report import printing, prose, trend_plots
 from htcontrol.report.request import Request
-from htcontrol.study.reader import Source
-from htcontrol.study.study import read_study
-from htcontrol.trend.result import CONFLICT_LEVEL, TrendTest, run_trend_test
-from htcontrol.trend.settings import Settings
+from htcontrol.study.reader import Reader
+from htcontrol.trend.api import trend_test
+from htcontrol.trend.drift import LEVEL
+from htcontrol.trend.result import TrendTest
 from htcontrol.version import __version__
 
 _MOST_DETAILS = 12
@@ -38,10 +41,10 @@ def _image(plot: Callable[..., Any], result: Any) -> str:
 
 def _section(test: TrendTest, title: str) -> dict[str, Any]:
     caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(
-        test._study.layout.study.any()
+        len(test.history)
     )
     figures = [(_image(trend_plots.dose_response, test), caption + ".")]
-    if test._method.borrows and test.variance > 0:
+    if test.without_history is not test and test.variance > 0:
         drift = test.sensitivity()
         figures.append(
             (_image(trend_plots.sensitivity, drift), f"Sensitivity to drift. {drift.notes[0]}")
@@ -71,34 +74,45 @@ def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any
     }
 
 
-def _test(request: Request, source: Source) -> TrendTest:
+def _test(request: Request, data: pd.DataFrame, history: pd.DataFrame | None) -> TrendTest:
     """Run one of a table's tests again, for its details. Its warnings were issued before."""
-    return run_trend_test(read_study(source), request.method, Settings.read(**request.settings))[0]
+    options: dict[str, Any] = (
+        request.reading | request.settings | {"history": history, "method": request.method}
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return trend_test(request.formula, data, **options)
 
 
 def _screen(request: Request, table: pd.DataFrame) -> dict[str, Any]:
-    endpoints = split_endpoints(request.source, request.by, [])
+    endpoints = split_endpoints(
+        Reader(request.formula, request.data, **request.reading), request.by
+    )
     table = table.sort_values("pvalue", kind="stable").fillna({"fda_significant": False})
     names = printing.endpoint_names(table, request.by)
-    flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= prose.LEVEL)
+    flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= LEVEL)
     shown = list(table.index[flagged][:_MOST_DETAILS]) or [table.index[0]]
     borrowing = table.index[table["symbol"].notna() & table["symbol"].ne("CA")]
     typical = borrowing[0] if len(borrowing) else shown[0]
-    tests = {i: _test(request, endpoints[i].source) for i in {*shown, typical}}
+    tests = {
+        i: _test(request, *map(endpoints[i].reading.get, ("data", "history")))
+        for i in {*shown, typical}
+    }
     sections = [_section(tests[i], names[table.index.get_loc(i)]) for i in shown]
-    notes = [wording.assumption(tests[typical].method), *table.attrs["notes"]]
+    notes = [tests[typical].summary().notes[0], *table.attrs["notes"]]
     if flagged.sum() > len(shown):
         notes.append(f"Only the {len(shown)} smallest p-values have a section of their own.")
     rows = zip(names, table.assign(flagged=flagged).to_dict("records"), strict=True)
-    family = tests[typical]._study.family
+    groups, fda = tests[typical].groups, table["fda_level"].notna().any()
+    family = FAMILIES[groups.attrs["family"]]
     return {
         "finding": prose.screen_finding(table, names, tests[typical].alternative, request.adjust),
         "endpoints": [_screen_row(name, row, family) for name, row in rows],
         "by": ", ".join(request.by),
         "sections": sections,
         "notes": notes + printing.grouped_notes(names, table["note"]),
-        "methods": prose.screen_methods(tests[typical], request.adjust),
-        "dose_name": tests[typical]._study.rows.dose_name,
+        "methods": prose.screen_methods(tests[typical], request.adjust, fda),
+        "dose_name": groups.index.name,
     }
 
 
@@ -111,12 +125,12 @@ def render(request: Request, result: TrendTest | pd.DataFrame) -> str:
         content = {}
         if not isinstance(result, TrendTest):
             content["comparison"] = printing.comparison(result)
-            result = _test(request, request.source)
+            result = _test(request, request.data, request.reading["history"])
         section = _section(result, "Result")
         content |= {
             "finding": section.pop("finding"),
             "sections": [section],
-            "methods": prose.methods(result),
+            "methods": result.description,
         }
     settings = request.settings | {k: v for k, v in request.reading.items() if k != "history"}
     given = {

@@ -1,5 +1,6 @@
 """Plots for the empirical Bayes test, for study design and for clustered data."""
 
+import warnings
 from itertools import cycle
 from typing import Any
 
@@ -212,7 +213,9 @@ def forest(result: ClusterTest, ax: Any = None, alpha: float = 0.05) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.append(x * (m - y) / (y * (n - x)), result.oddsratio)
     method = "L" if np.isnan(result.tests.loc["U", "chi2"]) else "U"
-    pieces = result._set(alpha, method).pieces
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the picture shows an open interval as it is
+        pieces = result.conf_int(alpha, method).pieces
     values = np.concatenate([ratios, np.ravel(pieces), [0.7, 1.4]])
     values = values[(values > 0) & np.isfinite(values)]
     low, high = values.min() / 1.3, values.max() * 1.3

@@ -4,9 +4,8 @@ import pandas as pd
 
 from htcontrol.bioassay.screening import COMMON_LEVEL, RARE_LEVEL
 from htcontrol.display import wording
-from htcontrol.trend.notes import origin
-from htcontrol.trend.result import CONFLICT_LEVEL, TrendTest
-from htcontrol.trend.sensitivity import LEVEL
+from htcontrol.trend.drift import LEVEL
+from htcontrol.trend.result import TrendTest
 
 _REFERENCES = {
     "Armitage (1955)": (
@@ -74,51 +73,14 @@ def screen_finding(
     return text
 
 
-def methods(test: TrendTest) -> str:
-    """Describe one test."""
-    method, settings, alone = test._method, test._settings, test.without_history
-    if test._sample.animals is not None:
-        plain = (
-            f"the poly-{settings.k:g} test of Bailer and Portier (1988), with the variance of "
-            "Bieler and Williams (1993)"
-        )
-    else:
-        plain = "the test of Cochran (1954) and Armitage (1955)"
-    parts = [f"Trend was tested with {plain}."]
-    if method.borrows:
-        parts = [
-            f"Trend was tested with the {method.name} score test ({method.symbol}) of "
-            f"{method.paper}, which borrows strength from historical controls."
-        ]
-    if settings.calibrate:
-        parts.append(origin(test._outcome.tail, settings.seed))
-    else:
-        parts.append("The p-values are asymptotic, and can be too small when events are few.")
-    if test._outcome.parts:
-        parts.append(
-            "It is not the paper's. It joins the exact mid-p of the trend within the study to the "
-            "mid-p of the study's total under the fitted background, and limits what the second "
-            "can add."
-        )
-    if method.borrows:
-        exact = ", with its exact conditional p-value" * (alone._outcome.tail.kind == "exact")
-        parts.append(f"The analysis without history is {plain}{exact}.")
-        parts.append(
-            "The concurrent control was compared with the distribution fitted to history, and a "
-            f"two-sided p-value below {CONFLICT_LEVEL:g} counts as a conflict"
-            + (", in which case history was dropped." if settings.on_conflict == "drop" else ".")
-        )
-    return " ".join(parts)
-
-
-def screen_methods(typical: TrendTest, adjust: str | None) -> str:
+def screen_methods(typical: TrendTest, adjust: str | None, fda: bool) -> str:
     """Describe a screen, by one of its tests."""
-    parts = [methods(typical)]
+    parts = [typical.description]
     if adjust:
         parts.append(
             f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
         )
-    if "fda" in typical._study.family.options and typical.alternative == "increasing":
+    if fda:
         parts.append(
             f"FDA’s rule asks for p ≤ {RARE_LEVEL:g} where the historical rate is 1% or less, "
             f"and p ≤ {COMMON_LEVEL:g} elsewhere. It is applied to the unadjusted one-sided "

@@ -1,48 +1,18 @@
 """Plots of a study beside its history."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from htcontrol import arguments
-from htcontrol.background.prediction_limits import PredictionLimits
+from htcontrol.background.limits_result import PredictionLimits
 from htcontrol.families import FAMILIES
 from htcontrol.numerics.arrays import Array
-from htcontrol.numerics.tails import critical_value
-from htcontrol.regression.likelihood_results import LikelihoodResults
 from htcontrol.regression.results import FitResults
 from htcontrol.report import canvas
 from htcontrol.report.canvas import BLUE, GREY, VERMILION
-from htcontrol.study.study import Study
-from htcontrol.trend.band import curve_with_band
 from htcontrol.trend.result import TrendTest
 from htcontrol.trend.sensitivity import Sensitivity
-
-
-def _scores(study: Study, doses: Array) -> Array:
-    """Return the design matrix at some doses, with the first current row's covariates."""
-    first = [int(np.argmax(study.rows.study == 0))] * len(doses)
-    covariates = {n: c.iloc[first].reset_index(drop=True) for n, c in study.rows.covariates.items()}
-    return study.terms.design(doses, covariates)
-
-
-def _test_curve(test: TrendTest, study: Study, grid: Array, alpha: float) -> Array | None:
-    """Fit the dose groups, with history as one more control group of the size that it is worth."""
-    doses, events, sizes = study.dose_groups
-    if test.borrowed > 0:
-        worth = min(test.borrowed, 1e9)
-        doses, sizes = np.append(doses, 0), np.append(sizes, worth)
-        events = np.append(events, worth * test.mean)
-    scores, at = (_scores(study, values)[:, study.layout.tested] for values in (doses, grid))
-    drop = test.scale * critical_value(alpha, test._sample.df) ** 2 / 2
-    return curve_with_band(study.family, scores, sizes, events, at, drop)
-
-
-def _fit_curve(fit: FitResults, study: Study, grid: Array, alpha: float) -> Array | None:
-    which = "current" if isinstance(fit, LikelihoodResults) else "mean"
-    found = fit.get_prediction(_scores(study, grid), which, transform=False)
-    return np.vstack([found.predicted_mean, found.conf_int(alpha).T]) if fit.converged else None
 
 
 def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float = 0.05) -> Any:
@@ -69,21 +39,17 @@ def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float =
     """
     canvas.expect(result, TrendTest | FitResults, "trend_test or a model's fit")
     alpha, ax = arguments.number("alpha", alpha, 0, 1), canvas.axes(ax)
-    holder = result if isinstance(result, TrendTest) else result.model
-    study = replace(holder._study, layout=holder._sample.layout)
-    doses, events, sizes = study.dose_groups
-    grid = np.linspace(0 if study.layout.study.any() else doses[0], doses[-1], 101)
-    if isinstance(result, TrendTest):
-        curve = _test_curve(result, study, grid, alpha)
-    else:
-        curve = _fit_curve(result, study, grid, alpha)
+    groups, curve, history = result.groups, result.curve(alpha), result.history
+    doses, events, sizes = groups.to_numpy().T
     ax.plot(doses, events / sizes, "o", color=BLUE, ms=7, mec="white", zorder=3, label="this study")
-    if curve is not None:
-        ax.fill_between(grid, curve[1], curve[2], color=BLUE, alpha=0.15, lw=0)
-        ax.plot(grid, curve[0], color=BLUE, label=f"fit, with {100 * (1 - alpha):g}% band")
-    ticks, labels = list(doses), [canvas.plain(study.terms.scale.label(dose)) for dose in doses]
-    if study.layout.study.any():
-        past, past_sizes = study.history
+    if len(curve):
+        ax.fill_between(curve["dose"], curve["lower"], curve["upper"], color=BLUE, alpha=0.15, lw=0)
+        ax.plot(
+            curve["dose"], curve["rate"], color=BLUE, label=f"fit, with {100 * (1 - alpha):g}% band"
+        )
+    ticks, labels = list(doses), list(map(canvas.plain, groups.index))
+    if len(history):
+        past, past_sizes = history.to_numpy().T
         _swarm(ax, past / past_sizes, -0.16 * doses[-1], 0.16 * doses[-1])
         ax.plot(
             np.array([-0.25, -0.07]) * doses[-1],
@@ -100,8 +66,9 @@ def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float =
             > 0.014 * np.ptp(ticks) * (1 + len(labels[i]) / 2 + len(labels[shown[-1]]) / 2)
         )
     ax.set_xticks([ticks[i] for i in shown], [labels[i] for i in shown])
-    ax.set_xlabel(canvas.plain(study.rows.dose_name))
-    canvas.rate_axis(ax, study.family, study.rows.response, study.unit.removesuffix("s"))
+    ax.set_xlabel(canvas.plain(groups.index.name))
+    family, response, unit = (groups.attrs[name] for name in ("family", "response", "unit"))
+    canvas.rate_axis(ax, FAMILIES[family], response, unit.removesuffix("s"))
     canvas.legend(ax)
     return ax.figure
 

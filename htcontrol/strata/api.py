@@ -88,19 +88,12 @@ def mantel_haenszel(
         notes.append("Each arm of a stratum has one row, so the headline is T_L.")
     totals = {"treated_successes": strata.x[0], "treated_trials": strata.n}
     totals |= {"control_successes": strata.y[0], "control_trials": strata.m}
-    return ClusterTest(
-        symbol="L" if single else "P",
-        tests=tests,
-        oddsratio=float(strata.oddsratio[0]),
-        treated=rows.treated,
-        control=rows.control,
-        response=rows.response,
-        n_clusters=len(cell),
-        strata=pd.DataFrame(totals, pd.Index(rows.strata)[paired]),
-        notes=notes,
-        _function=function,
-        _variances=variances,
+    headline = "L" if single else "P", tests, float(strata.oddsratio[0])
+    labels, table = (
+        (rows.treated, rows.control, rows.response),
+        pd.DataFrame(totals, pd.Index(rows.strata)[paired]),
     )
+    return ClusterTest(*headline, *labels, len(cell), table, notes, function, variances)
 
 
 def _tests(

@@ -9,12 +9,13 @@ import pandas as pd
 from htcontrol.arguments import listing, suggestion
 from htcontrol.errors import DataError, Note
 from htcontrol.families.binomial import BINOMIAL
+from htcontrol.io.labels import label_key
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.clusters import cluster_ids, kept_rows, note_single_outcomes, pool_clusters
 from htcontrol.study.formula import column_name, parse
 from htcontrol.study.membership import read_labels
 from htcontrol.study.response import read_response
-from htcontrol.study.table import Table, label_key
+from htcontrol.study.table import Table
 
 _CONTROL = {
     "control",

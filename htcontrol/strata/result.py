@@ -177,7 +177,9 @@ class ClusterTest(Result):
             ends = self._set(alpha, method)
             shown = " to ".join(map(figure, ends)) if len(ends.pieces) == 1 else "see notes"
             right.append((f"{100 * (1 - alpha):g}% interval (C_{method})", shown))
-            notes += [ends.note] if ends.note and "undefined" not in ends.note else []
+            notes += (
+                [ends.note] if ends.note and not math.isnan(self.tests.loc[method, "chi2"]) else []
+            )
         for note, rows in self.tests.groupby("note", sort=False):
             notes += [f"{', '.join(rows.index)}: {note}"] if note and note not in notes else []
         table = [

@@ -14,8 +14,7 @@ def kept_rows(
     table: Table, response: Response, absent: dict[str, Array], missing: str, notes: list[Note]
 ) -> Array:
     """Mark the rows that are complete and not empty."""
-    absent = absent | {response.size_name or "trials": np.isnan(response.sizes)}
-    absent[response.name] = np.isnan(response.events)
+    absent = absent | response.gaps()
     keep = occupied_rows(table, response, complete_rows(table, absent, missing, notes), notes)
     if not keep.any():
         raise DataError("There are no complete rows to test. Check the data for empty columns.")

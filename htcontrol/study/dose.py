@@ -9,8 +9,9 @@ import pandas as pd
 
 from htcontrol.arguments import number
 from htcontrol.errors import DataError, Note
+from htcontrol.io.labels import label_key
 from htcontrol.numerics.arrays import Array
-from htcontrol.study.table import Table, label_key
+from htcontrol.study.table import Table
 
 _ZERO = label_key(0)
 
@@ -21,6 +22,7 @@ class DoseScale:
 
     name: str
     scores: dict[Any, float] | None
+    hint: str = ""  # ends a refusal, where another column is more likely the dose
 
     @classmethod
     def of(cls, table: Table, name: str, scores: Any, notes: list[Note]) -> "DoseScale":
@@ -50,7 +52,7 @@ class DoseScale:
                 "Correct it, remove the row if it is a positive control, or give each label a dose "
                 'with scores={"Control": 0, ...}.'
             )
-            doses = table.numbers(self.name, advice=advice)
+            doses = table.numbers(self.name, advice=advice + self.hint)
         else:
             known = {_ZERO: 0.0} | {label_key(key): value for key, value in self.scores.items()}
             advice = "It has no score either: add it to scores=."

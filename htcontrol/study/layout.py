@@ -2,12 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from htcontrol.families.cells import Cells
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
+from htcontrol.study.plates import Plates
+
+
+class Animals(NamedTuple):
+    """The current study's animals, sorted by dose, and what their times make of each cell."""
+
+    counts: Array  # of the dose groups
+    tumors: Array  # of the animals, 0 or 1
+    risk: Array  # (time / longest time) ** k
+    sizes: Array  # of all the cells, adjusted and not rounded
+    k: float
+    continuity: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +35,8 @@ class Layout(Cells):
     control: Array  # the cells of the concurrent control group
     tested: int = 1
     drift: float = 1.0  # the current study's prior odds, or rate, over history's
+    plates: Plates | None = None  # with a scale: the rows behind the cells
+    animals: Animals | None = None  # with times, when `sizes` are the rounded poly-k sizes
 
     @classmethod
     def of(cls, family: Family, doses: Array, sizes: Array, history: Array) -> "Layout":
@@ -61,7 +76,12 @@ class Layout(Cells):
     def cells(self, keep: Array) -> "Layout":
         """Keep some cells."""
         names = ("sizes", "design", "study", "level", "control")
-        return replace(self, **{name: getattr(self, name)[keep] for name in names})
+        kept = {name: getattr(self, name)[keep] for name in names}
+        return replace(self, **kept, plates=None, animals=None)
+
+    def unrounded(self) -> "Layout":
+        """Return the layout with its poly-k sizes as they are, if it has any."""
+        return self if self.animals is None else replace(self, sizes=self.animals.sizes)
 
     def concurrent(self) -> "Layout":
         """Return the current study alone, without the covariates that are constant in it."""

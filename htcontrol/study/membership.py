@@ -8,8 +8,9 @@ import pandas as pd
 
 from htcontrol.arguments import listing, suggestion
 from htcontrol.errors import DataError
+from htcontrol.io.labels import folded, label_key
 from htcontrol.numerics.arrays import Array
-from htcontrol.study.table import YES_NO, Table, distinct, folded, label_key
+from htcontrol.study.table import YES_NO, Table, distinct
 
 _WORDS = YES_NO | {
     "historical": 1.0,

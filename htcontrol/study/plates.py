@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from htcontrol.background.draws import NullModel
 from htcontrol.numerics.arrays import Array, divide
 
 
@@ -41,10 +40,3 @@ class Plates:
             return np.full(len(counts), self.fixed_scale), np.full(len(counts), np.inf)
         chi2, df = self.pearson(counts)
         return np.maximum(divide(chi2, df), 1.0), np.where(df > 0, df, np.inf)
-
-    def draw(self, model: NullModel, scale: float, rng: np.random.Generator, count: int) -> Array:
-        """Draw plates whose variance is `scale` times their mean."""
-        means = model.rates(rng, count)[:, self.cell] * self.exposure
-        if scale > 1:
-            means = rng.standard_gamma(means / (scale - 1)) * (scale - 1)
-        return rng.poisson(means) * 1.0

@@ -10,7 +10,8 @@ import pandas as pd
 from htcontrol.errors import DataError, Note
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
-from htcontrol.study.formula import Formula
+from htcontrol.study.dose import DoseScale
+from htcontrol.study.formula import parse
 from htcontrol.study.membership import (
     CURRENT,
     UNKNOWN,
@@ -19,13 +20,14 @@ from htcontrol.study.membership import (
     second_membership,
 )
 from htcontrol.study.response import Response, occupied_rows, read_response
-from htcontrol.study.table import Table, complete_rows
+from htcontrol.study.rows import Rows
+from htcontrol.study.table import Table, caller_namespace, complete_rows
 from htcontrol.study.terms import Terms, gaps, plain_column
 
 
-@dataclass(frozen=True)
-class Source:
-    """What the user passed."""
+@dataclass
+class Reader:
+    """What the user passed, and which rows of each frame were kept."""
 
     formula: str
     data: Any
@@ -38,39 +40,61 @@ class Source:
     missing: str = "drop"
     time: str | None = None
     dispersion_by: str | None = None
-    namespace: Mapping[str, Any] = field(default_factory=dict)
+    namespace: Mapping[str, Any] = field(default_factory=caller_namespace)
 
+    def __post_init__(self) -> None:
+        self.parsed, self.notes = parse(self.formula), list[Note]()
+        self.bar = " + ".join(self.parsed.groups)
+        self.tables = [Table(self.data, self.namespace)]
+        if self.history is not None:
+            self.tables.append(Table(self.history, self.namespace, "history"))
+        self.kept: list[Array] = []
+        self.memberships: list[Membership] = []
 
-@dataclass(frozen=True)
-class Part:
-    """The rows that are kept of one frame."""
+    def terms(self) -> Terms:
+        """Read the right side of the formula."""
+        return Terms(self.parsed.terms, self.tables[0], self.term, self.scores, self.notes)
 
-    table: Table
-    keep: Array
-    response: Response
-    doses: Array
-    membership: Membership
+    def rows(self, terms: Terms | None, family: Family | None, only_history: bool = False) -> Rows:
+        """Read each frame's response, dose and studies, and drop what is incomplete."""
+        responses, doses = list[Response](), []
+        for index, table in enumerate(self.tables):
+            trials, exposure = self._sizes(index)
+            response = read_response(
+                table, self.parsed.response, trials, exposure, family, self.notes
+            )
+            family, dose = response.family, np.full(len(table), np.nan)
+            if terms is not None and (not index or table.has(terms.scale.name)):
+                dose = terms.scale.read(table)
+            self.memberships.append(self._membership(index, dose, only_history))
+            if terms is not None:
+                dose = _untreated_history(table, terms.scale, dose, self.memberships[-1].study >= 0)
+            self.kept.append(self._complete(table, terms, response, dose))
+            responses.append(response)
+            doses.append(dose)
 
-
-class Rows:
-    """The kept rows of the data and of `history=`, one after the other."""
-
-    def __init__(self, parts: list[Part]) -> None:
-        self.parts, self.response = parts, parts[0].response
-        self.events = self._join([part.response.events for part in parts])
-        self.sizes = self._join([part.response.sizes for part in parts])
-        self.doses = self._join([part.doses for part in parts])
-        codes = [part.membership.study for part in parts]
+        codes = [membership.study for membership in self.memberships]
         codes[1:] = [study + len(codes[0]) for study in codes[1:]]
         labels, study = np.unique(self._join(codes), return_inverse=True)
-        self.study = study + int(labels.size == 0 or labels[0] != CURRENT)
-
-    def _join(self, columns: list[Array]) -> Array:
-        return np.concatenate([c[part.keep] for c, part in zip(columns, self.parts, strict=True)])
+        first, *others = (
+            t.frame.index[keep] for t, keep in zip(self.tables, self.kept, strict=True)
+        )
+        return Rows(
+            formula=self.parsed.text,
+            family=responses[0].family.name,
+            response=responses[0].name,
+            size_name=responses[0].size_name,
+            events=self._join([response.events for response in responses]),
+            sizes=self._join([response.sizes for response in responses]),
+            doses=self._join(doses),
+            study=study + int(labels.size == 0 or labels[0] != CURRENT),
+            index=first.append(others) if others else first,
+        )
 
     def column(self, name: str) -> pd.Series:
-        """Return a covariate."""
-        pieces = [plain_column(part.table.column(name)[part.keep]) for part in self.parts]
+        """Return the kept rows of a covariate."""
+        pairs = zip(self.tables, self.kept, strict=True)
+        pieces = [plain_column(table.column(name)[keep]) for table, keep in pairs]
         if len(pieces) == 1:
             return pieces[0]
         joined = pd.concat([piece.astype(object) for piece in pieces])
@@ -80,118 +104,87 @@ class Rows:
         return plain_column(joined)
 
     def numbers(self, name: str) -> Array:
-        """Return a numeric column, which `history=` may lack."""
-        tables = [part.table for part in self.parts]
+        """Return the kept rows of a numeric column, which `history=` may lack."""
         return self._join(
-            [t.numbers(name) if t.has(name) else np.full(len(t), np.nan) for t in tables]
+            [t.numbers(name) if t.has(name) else np.full(len(t), np.nan) for t in self.tables]
         )
-
-    def index(self) -> pd.Index:
-        """Return the rows' labels."""
-        first, *others = (part.table.frame.index[part.keep] for part in self.parts)
-        return first.append(others) if others else first
 
     def name(self, position: int) -> str:
         """Name a kept row, for a message."""
-        first = self.parts[0].keep.sum()
-        part = self.parts[int(position >= first)]
-        return part.table.row(np.flatnonzero(part.keep)[position - first * (position >= first)])
+        before = self.kept[0].sum()
+        index = int(position >= before)
+        return self.tables[index].row(np.flatnonzero(self.kept[index])[position - before * index])
 
+    def refuse(self, bad: Array, problem: str) -> None:
+        """Raise for the first of the kept rows that is marked."""
+        if bad.any():
+            raise DataError(f"{self.name(int(np.argmax(bad)))} {problem}")
 
-def _sizes_for(source: Source, lengths: list[int], index: int) -> list[Any]:
-    """Share an array of trials or exposure between the data and `history=`."""
-    shares = []
-    for name, value in (("trials", source.trials), ("exposure", source.exposure)):
-        if np.ndim(value) == 1 and len(lengths) > 1:
-            if len(value) != sum(lengths):
-                raise DataError(
-                    f"With history=, {name} must be a column's name, a number, or an array for "
-                    f"the {sum(lengths)} rows of both frames."
-                )
-            value = np.split(np.asarray(value), [lengths[0]])[index]
-        shares.append(value)
-    return shares
+    def _join(self, columns: list[Array]) -> Array:
+        return np.concatenate([c[keep] for c, keep in zip(columns, self.kept, strict=True)])
 
+    def _sizes(self, index: int) -> list[Any]:
+        """Return one frame's share of `trials` and of `exposure`."""
+        shares, lengths = [], [len(table) for table in self.tables]
+        for name, value in (("trials", self.trials), ("exposure", self.exposure)):
+            if np.ndim(value) == 1 and len(lengths) > 1:
+                if len(value) != sum(lengths):
+                    raise DataError(
+                        f"With history=, {name} must be a column's name, a number, or an array "
+                        f"for the {sum(lengths)} rows of both frames."
+                    )
+                value = np.split(np.asarray(value), [lengths[0]])[index]
+            shares.append(value)
+        timed = not index and self.time is not None and len(lengths) > 1
+        if timed and isinstance(shares[0], str) and not self.tables[0].has(shares[0]):
+            shares[0] = None  # single animals, beside a history of groups
+        return shares
 
-def read_rows(
-    source: Source,
-    formula: Formula,
-    tables: list[Table],
-    terms: Terms | None,
-    family: Family | None,
-    notes: list[Note],
-    only_history: bool = False,
-) -> Rows:
-    """Read each frame's response, dose and studies, and drop what is incomplete."""
-    names, parts = formula.groups, list[Part]()
-    if len(tables) > 1 and all(map(tables[1].has, names)) and not all(map(tables[0].has, names)):
-        names = ()
-    for index, table in enumerate(tables):
-        sizes = _sizes_for(source, [len(t) for t in tables], index)
-        if not index and source.time and len(tables) > 1 and isinstance(sizes[0], str):
-            sizes[0] = sizes[0] if table.has(sizes[0]) else None  # animals beside grouped history
-        response = read_response(table, formula.response, sizes[0], sizes[1], family, notes)
-        family = response.family
-        doses = np.full(len(table), np.nan)
-        if terms is not None and (not index or table.has(terms.scale.name)):
-            doses = terms.scale.read(table)
+    def _membership(self, index: int, doses: Array, only_history: bool) -> Membership:
+        names, (main, *second) = self.parsed.groups, self.tables
         if index:
-            membership = second_membership(table, formula.groups, parts[0].membership)
-        else:
-            alone = only_history and len(tables) == 1
-            membership = main_membership(table, names, doses, source.current, alone)
-            if alone and not names:
-                membership = replace(
-                    membership, study=np.where(doses > 0, CURRENT, membership.study)
-                )
-        parts.append(_part(source, formula, table, terms, response, doses, membership, notes))
-    return Rows(parts)
+            return second_membership(second[0], names, self.memberships[0])
+        if second and all(map(second[0].has, names)) and not all(map(main.has, names)):
+            names = ()
+        alone = only_history and not second
+        membership = main_membership(main, names, doses, self.current, alone)
+        if alone and not names:
+            return replace(membership, study=np.where(doses > 0, CURRENT, membership.study))
+        return membership
+
+    def _complete(
+        self, table: Table, terms: Terms | None, response: Response, doses: Array
+    ) -> Array:
+        """Mark the rows to keep of the frame that is being read."""
+        study = self.memberships[-1].study
+        absent = response.gaps() | {self.bar: study == UNKNOWN}
+        if terms is not None:
+            absent[terms.scale.name] = np.isnan(doses)
+            for column in [*terms.covariates, *filter(None, [self.dispersion_by])]:
+                absent[column] = gaps(table.column(column))
+        if self.time is not None and (not table.where or table.has(self.time)):
+            absent[self.time] = np.isnan(table.numbers(self.time)) & (response.sizes == 1)
+        keep = complete_rows(table, absent, self.missing, self.notes)
+        keep = occupied_rows(table, response, keep, self.notes)
+        historical = keep & (study >= 0)
+        per_animal = response.implied and response.family.individuals(response.sizes)
+        if per_animal and historical.any() and np.bincount(study[historical]).max() == 1:
+            raise DataError(
+                f"{response.name!r} is 0 or 1 in every row, and every historical study has one "
+                f"row (r{table.row(int(np.argmax(historical)))[1:]} is the first). If a row is a "
+                "group, pass trials=. If it is an animal, put a column of study labels after the "
+                "'|': a flag does not say where one study ends and the next begins."
+            )
+        return keep
 
 
-def _part(
-    source: Source,
-    formula: Formula,
-    table: Table,
-    terms: Terms | None,
-    response: Response,
-    doses: Array,
-    membership: Membership,
-    notes: list[Note],
-) -> Part:
-    historical = membership.study >= 0
-    absent = {
-        response.size_name or "trials or exposure": np.isnan(response.sizes),
-        response.name: np.isnan(response.events),
-        " + ".join(formula.groups): membership.study == UNKNOWN,
-    }
-    if terms is not None:
-        name = terms.scale.name
-        doses = np.where(historical & np.isnan(doses), 0.0, doses)
-        table.refuse(
-            historical & (doses != 0),
-            lambda i: (
-                f"is historical, but has {terms.scale.label(doses[i])} in {name!r}. Historical "
-                "controls are untreated: give it a dose of 0, or remove it."
-            ),
-        )
-        absent[name] = np.isnan(doses)
-        for column in [*terms.covariates, *filter(None, [source.dispersion_by])]:
-            absent[column] = gaps(table.column(column))
-    if source.time is not None and (not table.where or table.has(source.time)):
-        absent[source.time] = np.isnan(table.numbers(source.time)) & (response.sizes == 1)
-    keep = occupied_rows(
-        table, response, complete_rows(table, absent, source.missing, notes), notes
+def _untreated_history(table: Table, scale: DoseScale, doses: Array, historical: Array) -> Array:
+    doses = np.where(historical & np.isnan(doses), 0.0, doses)
+    table.refuse(
+        historical & (doses != 0),
+        lambda i: (
+            f"is historical, but has {scale.label(doses[i])} in {scale.name!r}. Historical "
+            f"controls are untreated: give it a dose of 0, or remove it.{scale.hint}"
+        ),
     )
-    studies = membership.study[keep & historical]
-    per_animal = response.implied and response.family.individuals(response.sizes)
-    if per_animal and studies.size and np.bincount(studies).max() == 1:
-        advice = (
-            "If a row is a group, pass trials=. If it is an animal, put a column of study labels "
-            "after the '|': a flag does not say where one study ends and the next begins."
-        )
-        first = table.row(int(np.argmax(keep & historical)))
-        raise DataError(
-            f"{response.name!r} is 0 or 1 in every row, and every historical study has one row "
-            f"(r{first[1:]} is the first). {advice}"
-        )
-    return Part(table, keep, response, doses, membership)
+    return doses

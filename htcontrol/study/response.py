@@ -2,7 +2,6 @@
 
 import ast
 import numbers
-import re
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -14,12 +13,12 @@ from htcontrol.errors import DataError, Note
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.family import Family
 from htcontrol.families.poisson import POISSON
+from htcontrol.io.labels import INCIDENCE, find_header
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.formula import column_name, expression, names_in, split_top
-from htcontrol.study.table import Table, distinct, find_header
+from htcontrol.study.table import Table, distinct
 
 SIZE_COLUMNS = {"trials": BINOMIAL, "animals": BINOMIAL, "exposure": POISSON, "plates": POISSON}
-INCIDENCE = re.compile(r"\s*(\d+)\s*/\s*(\d+)\s*(?:[(\[]\s*[\d.,]+\s*%?\s*[)\]])?\s*")
 _LARGEST = 1e15
 
 
@@ -33,6 +32,11 @@ class Response:
     name: str
     size_name: str | None  # None where the size is not a column
     implied: bool = False  # nothing gave a size, so each row is one animal or one unit
+
+    def gaps(self) -> dict[str, Array]:
+        """Mark the missing values, by the name of their column."""
+        size = self.size_name or self.family.words.size_argument
+        return {size: np.isnan(self.sizes), self.name: np.isnan(self.events)}
 
 
 @lru_cache(maxsize=128)

@@ -3,13 +3,16 @@
 import numpy as np
 
 from htcontrol.errors import DataError, Note
-from htcontrol.study.reader import Rows
+from htcontrol.families import FAMILIES
+from htcontrol.study.dose import DoseScale
+from htcontrol.study.reader import Reader
+from htcontrol.study.rows import Rows
 from htcontrol.study.terms import Terms, gaps
 
 
-def check_roles(rows: Rows, terms: Terms, bar: str, notes: list[Note]) -> None:
-    """Refuse rows that leave nothing to test. `bar` names the columns after the formula's bar."""
-    current, name = rows.study == 0, terms.scale.name
+def check_roles(reader: Reader, rows: Rows, scale: DoseScale) -> None:
+    """Refuse rows that leave nothing to test."""
+    current, name, bar, notes = rows.study == 0, scale.name, reader.bar, reader.notes
     if not current.any():
         why = (
             f"Every row is marked as historical in {bar!r}"
@@ -22,23 +25,24 @@ def check_roles(rows: Rows, terms: Terms, bar: str, notes: list[Note]) -> None:
     doses = rows.doses[current]
     if doses.min() == doses.max() and (current.all() or doses[0] == 0):
         raise DataError(
-            f"There is nothing to test: every current row has {terms.scale.label(doses[0])} in "
-            f"{name!r} (r{rows.name(int(np.argmax(current)))[1:]} is the first). Add another dose"
+            f"There is nothing to test: every current row has {scale.label(doses[0])} in "
+            f"{name!r} (r{reader.name(int(np.argmax(current)))[1:]} is the first). Add another dose"
             f"{', or historical controls' if doses[0] else ''}."
         )
     if not current.all() and doses.min() < 0:
         first = int(np.argmax(rows.doses < 0))
         raise DataError(
-            f"{rows.name(first)} has {rows.doses[first]:g} in {name!r}, below the historical "
+            f"{reader.name(first)} has {rows.doses[first]:g} in {name!r}, below the historical "
             "controls' dose of 0. Give the doses themselves, and any transformation in the formula."
         )
 
 
-def role_notes(rows: Rows, terms: Terms, bar: str) -> list[Note]:
+def role_notes(reader: Reader, rows: Rows, terms: Terms) -> list[Note]:
     """Point out readings of the data that are valid, but may not be what was meant."""
-    current, first, notes = rows.study == 0, rows.parts[0], []
+    current, bar, notes = rows.study == 0, reader.bar, []
+    label, used = reader.memberships[0].current, reader.tables[0].used
     doses, counts = np.unique(rows.doses[current], return_counts=True)
-    family = rows.response.family
+    family = FAMILIES[rows.family]
     grouped = not family.individuals(rows.sizes[current])
     if family.whole_sizes and grouped and not terms.covariates and counts.max() > 1:
         notes.append(
@@ -47,14 +51,14 @@ def role_notes(rows: Rows, terms: Terms, bar: str) -> list[Note]:
             )
         )
     if not current.all():
-        if first.membership.current is not None and len(doses) > 1 and doses[0] > 0:
+        if label is not None and len(doses) > 1 and doses[0] > 0:
             text = (
-                f"The current study, {str(first.membership.current)!r}, has no control group. If "
+                f"The current study, {str(label)!r}, has no control group. If "
                 f"it should have one, check that row's label in {bar!r}."
             )
             notes.append(Note(text, UserWarning))
-    elif bar or len(rows.parts) > 1:
-        empty = bar in first.table.used and gaps(first.table.used[bar]).all()
+    elif bar or len(reader.tables) > 1:
+        empty = bar in used and gaps(used[bar]).all()
         text = f"The column {bar!r} is empty" if empty else "No row is historical"
         text += f" in {bar!r}" * bool(bar and not empty) + ", so nothing is borrowed."
         notes.append(Note(text, UserWarning if empty else None))

@@ -1,7 +1,7 @@
 """Validated rows as plain values: a copy that outlives the user's frames, and can be stored."""
 
 import importlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from types import ModuleType
 from typing import Any
 
@@ -12,7 +12,7 @@ from htcontrol.numerics.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Rows:
     """All that a study is built from. The fields are part of the stored format."""
 
     formula: str
@@ -24,14 +24,14 @@ class Record:
     doses: Array
     study: Array  # 0 for the current study
     index: pd.Index
-    covariates: dict[str, pd.Series]
-    levels: pd.Series | None  # the column of `dispersion_by`
-    times: Array | None
-    term: str
-    dose_name: str
-    scores: dict[Any, float] | None
-    namespace: dict[str, Any]  # what the terms use of the caller's variables
-    notes: tuple[Note, ...]
+    covariates: dict[str, pd.Series] = field(default_factory=dict)
+    levels: pd.Series | None = None  # the column of `dispersion_by`
+    times: Array | None = None
+    term: str = ""
+    dose_name: str = ""
+    scores: dict[Any, float] | None = None
+    namespace: dict[str, Any] = field(default_factory=dict)  # the caller's, as the terms use it
+    notes: tuple[Note, ...] = ()
 
     def state(self) -> dict[str, Any]:
         """Return the fields without any class of this package, and with modules by name."""
@@ -42,7 +42,7 @@ class Record:
         return state | {"namespace": others, "modules": modules, "notes": notes}
 
     @classmethod
-    def restored(cls, state: dict[str, Any]) -> "Record":
+    def restored(cls, state: dict[str, Any]) -> "Rows":
         """Undo `state`."""
         state = dict(state)
         modules = {n: importlib.import_module(v) for n, v in state.pop("modules").items()}

@@ -2,8 +2,6 @@
 
 import builtins
 import datetime
-import re
-import unicodedata
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,14 +11,10 @@ import pandas as pd
 
 from htcontrol.arguments import choice, listing, suggestion
 from htcontrol.errors import DataError, Note, caller
+from htcontrol.io.labels import SPREADSHEET_DATE, find_header, label_key
 from htcontrol.numerics.arrays import Array
 
 YES_NO = {"yes": 1.0, "y": 1.0, "true": 1.0, "no": 0.0, "n": 0.0, "false": 0.0}
-LOOSE_HEADERS = "loose_headers"  # in a frame's attrs: names match whatever their case or padding
-SPREADSHEET_DATE = (
-    "A spreadsheet has probably turned an incidence such as 1/20 into a date. Format the column "
-    "as text, and type it again."
-)
 
 
 def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
@@ -46,20 +40,6 @@ def caller_namespace() -> Mapping[str, Any]:
     return ChainMap(dict(frame.f_locals), frame.f_globals, {"np": np})
 
 
-def folded(value: Any) -> str:
-    """Return a label without case or padding, and with one spelling of each accent."""
-    return unicodedata.normalize("NFC", " ".join(str(value).split()).casefold())
-
-
-def label_key(value: Any) -> str:
-    """Return a folded label; 1, 1.0 and '1' have one key."""
-    text = folded(value)
-    try:
-        return repr(float(text) + 0.0) if len(text) < 16 else text
-    except ValueError:
-        return text
-
-
 def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
     """Return codes and distinct values. Missing and blank entries have the code −1."""
     codes, uniques = pd.factorize(column)
@@ -69,20 +49,6 @@ def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
         merged, kept = pd.factorize(pd.Series(trimmed, dtype=object))
         codes, values = np.append(merged, -1)[codes], kept.tolist()
     return codes, values
-
-
-def find_header(frame: pd.DataFrame, name: str) -> str | None:
-    """Return the column that a name means. In a file's frame, 'Dose' finds 'dose (ppm)' too."""
-    if name in frame.columns:
-        return name
-    if not frame.attrs.get(LOOSE_HEADERS) or name in ("C", "I", "Q"):
-        return None
-    for ignored in (r"[\s_.-]", r"[(\[].*[)\]]$|[\s_.-]"):
-        wanted = re.sub(r"[\s_.-]", "", name).lower()
-        found = [c for c in frame.columns if re.sub(ignored, "", str(c)).lower() == wanted]
-        if len(found) == 1:
-            return found[0]
-    return None
 
 
 def _spelled(value: Any) -> float | None:

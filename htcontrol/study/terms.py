@@ -1,7 +1,7 @@
 """The right side of the formula: which term is tested, and the design matrix."""
 
-import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,11 @@ import pandas as pd
 
 from htcontrol.arguments import listing, suggestion
 from htcontrol.errors import DataError, Note
+from htcontrol.io.labels import DOSE_LIKE
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.dose import DoseScale
 from htcontrol.study.formula import column_name, names_in
 from htcontrol.study.table import Table, distinct
-
-DOSE_LIKE = re.compile("dos|conc", re.IGNORECASE)
 
 
 def _describe(code: str) -> tuple[Any, dict[str, tuple[str, ...]]]:
@@ -64,6 +63,10 @@ class Terms:
         dose = next(filter(DOSE_LIKE.search, own), own[0])
         self.scale = DoseScale.of(table, dose, scores, notes)
         self.covariates = [name for name in columns if name != dose]
+        likely = [name for name in self.covariates if DOSE_LIKE.search(name)]
+        if term is None and likely:
+            hint = f" The first term is the dose: put {likely[0]!r} first, or pass term=."
+            self.scale = replace(self.scale, hint=hint)
         self.dosed = {label for label, names in reads.items() if dose in names}
         self.names, self.slices = ["Intercept", dose], {self.tested: slice(1, 2)}
         self._info: Any = None

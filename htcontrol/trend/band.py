@@ -1,6 +1,7 @@
 """A dose-response curve with its likelihood-ratio band, for a picture of a score test."""
 
 import numpy as np
+import pandas as pd
 
 from htcontrol.background.likelihood import Likelihood
 from htcontrol.background.newton import plain_fit
@@ -8,9 +9,28 @@ from htcontrol.background.separation import open_directions
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.layout import Layout
+from htcontrol.study.study import Study
 
 
-def curve_with_band(
+def curve_frame(doses: Array, curve: Array | None) -> pd.DataFrame:
+    """Label a rate and its band; None gives no rows."""
+    values = np.zeros((0, 4)) if curve is None else np.column_stack([doses, *curve])
+    return pd.DataFrame(values, columns=["dose", "rate", "lower", "upper"])
+
+
+def fitted_curve(study: Study, worth: float, mean: float, drop: float) -> pd.DataFrame:
+    """Fit the dose groups, with history as one more control group of size `worth`."""
+    doses, events, sizes = study.dose_groups
+    if worth > 0:
+        worth = min(worth, 1e9)
+        doses, events = np.append(doses, 0), np.append(events, worth * mean)
+        sizes = np.append(sizes, worth)
+    (grid, rows), tested = study.curve_design(), study.layout.tested
+    scores = study.curve_design(doses)[1][:, tested]
+    return curve_frame(grid, _band(study.family, scores, sizes, events, rows[:, tested], drop))
+
+
+def _band(
     family: Family, doses: Array, sizes: Array, events: Array, grid: Array, drop: float
 ) -> Array | None:
     """Return the fitted rate, and its least and greatest value within `drop` of the maximum.

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from htcontrol.arguments import Missing, choice
-from htcontrol.background.agreement import COMPATIBILITY_METHODS, agreement
+from htcontrol.background.agreement import Agreement, control_fits, predictive_check
+from htcontrol.background.fits import Fits
 from htcontrol.display import wording
 from htcontrol.display.summary import Result, Summary, facts
 from htcontrol.errors import DataError, issue_warnings
 from htcontrol.numerics.figures import figure
-from htcontrol.study.reader import Source
-from htcontrol.study.study import read_study
-from htcontrol.study.table import caller_namespace
-from htcontrol.trend import applicability
-from htcontrol.trend.settings import Settings, make_sample
+from htcontrol.numerics.tails import normal_tail
+from htcontrol.study.reader import Reader
+from htcontrol.study.reading import read_study
+from htcontrol.trend.adjustments import prepare
+from htcontrol.trend.methods.registry import named_method
+from htcontrol.trend.settings import Settings
 
 _NULLS = {
     "predictive": "is one more draw from the distribution fitted to history",
@@ -79,6 +81,17 @@ class CompatibilityTest(Result):
         return Summary(title, [facts(left, right)], [*notes, *self.notes])
 
 
+def _score_check(fits: Fits, kind: str) -> Agreement | None:
+    """Test Δ = 0 of Prentice et al., section 6, as a trend from history to the control."""
+    if (controls := control_fits(fits)) is None:
+        return None
+    name = "fixed" if kind == "score" and not fits.layout.plates else "fixed-gee"
+    statistic, own = named_method(fits.layout.family, name).statistic(controls), fits.layout.control
+    observed, z = float(fits.events[0, own].sum()), float(statistic.z[0])
+    size, expected = float(fits.layout.sizes[own].sum()), observed - float(statistic.score[0])
+    return Agreement(observed, size, expected, z, float(normal_tail(z, "two-sided", fits.df[0])))
+
+
 def compatibility_test(
     formula: str,
     data: Any,
@@ -116,13 +129,12 @@ def compatibility_test(
     >>> round(ht.compatibility_test("tumors ~ dose | historical", data, method="score").chi2, 3)
     0.063
     """
-    method = choice("method", method, COMPATIBILITY_METHODS)
+    method = choice("method", method, _NULLS)
     settings = Settings.read(scale=scale, k=k)
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    study = read_study(Source(*given, namespace=caller_namespace()))
-    applicability.check_tested_term(study)
-    sample, notes = make_sample(study, settings)
-    check = agreement(sample, method)
+    study = read_study(Reader(*given))
+    fits, notes = prepare(study, settings)
+    check = predictive_check(fits) if method == "predictive" else _score_check(fits, method)
     if check is None:
         why = "No historical study shares this study's covariates. Remove a covariate."
         if not study.layout.study.any():
@@ -130,9 +142,9 @@ def compatibility_test(
         elif not study.layout.control.any():
             why = f"No current row has 0 in {study.rows.dose_name!r}. Add the control group."
         raise DataError(f"There is nothing to compare. {why}")
-    issue_warnings(notes := [*study.rows.notes, *notes])
+    issue_warnings(notes)
     texts = [note.text for note in notes]
-    if sample.plates is not None and method == "score":
+    if fits.layout.plates is not None and method == "score":
         texts.append("With a scale, 'score' means its estimating-equation twin, 'gee'.")
         method = "gee"
     if check.z == 0 and check.expected in (0, check.size):

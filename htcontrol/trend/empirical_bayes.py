@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from htcontrol import arguments
+from htcontrol.background.agreement import conflict_notes, predictive_check
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Result, Summary, facts
+from htcontrol.display.wording import how_found
 from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.arrays import Array, divide
@@ -17,18 +19,18 @@ from htcontrol.numerics.figures import figure
 from htcontrol.numerics.resampling import Resampling, Tail
 from htcontrol.numerics.tails import Alternative, count_extreme
 from htcontrol.storage import Stored
-from htcontrol.study.reader import Source
-from htcontrol.study.rows import Record
-from htcontrol.study.study import Study, read_study, rebuild_study
-from htcontrol.study.table import caller_namespace
-from htcontrol.trend import applicability
+from htcontrol.study.reader import Reader
+from htcontrol.study.reading import read_study, rebuild_study
+from htcontrol.study.rows import Rows
+from htcontrol.study.study import Study
+from htcontrol.trend.adjustments import prepare
 from htcontrol.trend.exact import TooLargeError
-from htcontrol.trend.inference import prior_moments, run_tests
-from htcontrol.trend.methods.registry import COCHRAN_ARMITAGE, EMPIRICAL_BAYES
-from htcontrol.trend.notes import how_found, outcome_notes, reported_dispersion, unreliable
+from htcontrol.trend.method import run_tests
+from htcontrol.trend.methods.cochran_armitage import COCHRAN_ARMITAGE
+from htcontrol.trend.methods.empirical_bayes import EMPIRICAL_BAYES
+from htcontrol.trend.notes import outcome_notes, unreliable
 from htcontrol.trend.prior_test import PriorTest
-from htcontrol.trend.result import check_history
-from htcontrol.trend.settings import PriorChoice, Settings, make_sample, read_prior
+from htcontrol.trend.settings import PriorChoice, Settings, read_prior
 from htcontrol.trend.summary import dose_table
 
 
@@ -82,7 +84,7 @@ class EmpiricalBayesResults(Result):
 
     def summary(self) -> Summary:
         """Show the data, the prior, and the four tests beside the test without history."""
-        study, prior = self.model._study, self.model._prior
+        study, prior = self.model._study, self.model._prior  # noqa: SLF001 (of this module)
         left = [
             ("Response", study.response),
             ("Alternative", self.alternative),
@@ -107,7 +109,7 @@ class EmpiricalBayesResults(Result):
             dose_table(study),
             Block(["", "variance", "z", "p-value"], rows),
         ]
-        notes = [wording.assumption(EMPIRICAL_BAYES.name), *self.notes]
+        notes = [f"Assumed: {EMPIRICAL_BAYES.assumption}.", *self.notes]
         return Summary("Empirical Bayes Trend Test", blocks, notes)
 
 
@@ -128,12 +130,12 @@ class EmpiricalBayes(Stored):
     def __init__(self, study: Study, prior: PriorChoice) -> None:
         if not isinstance(study, Study):
             raise DataError("Build an EmpiricalBayes model with EmpiricalBayes.from_formula.")
-        applicability.check_tested_term(study)
         self._study, self._prior = study, prior
-        self._sample = make_sample(study, Settings(prior=prior))[0]
-        if not applicability.has_source(self._sample, EMPIRICAL_BAYES):
+        self._fits = prepare(study, Settings())[0]
+        self._method = EMPIRICAL_BAYES.configured(study.layout, prior)
+        if not self._method.has_source(study.layout):
             raise DataError("There are no historical rows to estimate a prior from. Add them.")
-        if reason := applicability.refusal(self._sample, EMPIRICAL_BAYES):
+        if reason := self._method.refusal(study.layout):
             raise DataError(reason)
 
     @classmethod
@@ -159,7 +161,7 @@ class EmpiricalBayes(Stored):
             estimate, which is slow to bootstrap). Rates or a distribution are taken as known.
         """
         given = formula, data, trials, None, history, current, None, scores, missing
-        study = read_study(Source(*given, namespace=caller_namespace()), BINOMIAL)
+        study = read_study(Reader(*given), BINOMIAL)
         model = cls(study, read_prior(prior))
         issue_warnings(study.rows.notes)
         return model
@@ -174,9 +176,11 @@ class EmpiricalBayes(Stored):
         EmpiricalBayesResults
         """
         plan = Resampling(arguments.whole("n_resamples", n_resamples, 2), arguments.seed(rng))
-        side, sample = arguments.direction(alternative), self._sample
-        test = PriorTest(sample.layout, sample.events, sample.prior)
-        conflicts = check_history(sample, "warn")[1]
+        side, fits, method = arguments.direction(alternative), self._fits, self._method
+        test, conflicts = (
+            method.test(fits),
+            conflict_notes(BINOMIAL, predictive_check(fits), "warn"),
+        )
         issue_warnings(conflicts)
         notes = [*self._study.rows.notes, *conflicts]
         scores, bootstrap = _simulate(test, plan, side, refit=True)
@@ -199,18 +203,15 @@ class EmpiricalBayes(Stored):
             },
             index=["mixed-normal", "conservative", "exact", "bootstrap"],
         )
-        mu, sigma2 = prior_moments(sample)
-        outcomes = run_tests(sample, [EMPIRICAL_BAYES], side, None)
-        texts = [note.text for note in notes]
-        texts += outcome_notes(sample, EMPIRICAL_BAYES, outcomes[EMPIRICAL_BAYES])
+        (mu, sigma2), outcome = method.moments(fits), run_tests(fits, [method], side, None)[method]
+        texts = [note.text for note in notes + outcome_notes(fits, method, outcome)]
         texts.append(how_found(bootstrap, plan.seed, "The bootstrap p-value"))
         if isinstance(self._prior, str):
             texts[-1] += " Prefer it: the others take the estimated prior as known."
         if test.chance_of_none > 0.5 and test.variance > 0:
             texts.append(unreliable(test.chance_of_none))
-        alone = run_tests(sample, [COCHRAN_ARMITAGE], side, plan)[COCHRAN_ARMITAGE]
-        k = outcomes[EMPIRICAL_BAYES].k
-        _, rho = reported_dispersion(sample, EMPIRICAL_BAYES, k)
+        alone = run_tests(fits, [COCHRAN_ARMITAGE], side, plan)[COCHRAN_ARMITAGE]
+        rho = method.dispersion(fits, outcome.k)[1]
         return EmpiricalBayesResults(
             *(self, mu, sigma2, rho, self._rates(test), test.score, scores, tests, side, texts),
             (alone.variance, alone.z, alone.tail.pvalue),
@@ -235,7 +236,7 @@ class EmpiricalBayes(Stored):
 
     @classmethod
     def _restored(cls, state: dict[str, Any]) -> "EmpiricalBayes":
-        return cls(rebuild_study(Record.restored(state["rows"])), state["prior"])
+        return cls(rebuild_study(Rows.restored(state["rows"])), state["prior"])
 
 
 def _simulate(

@@ -6,27 +6,32 @@ from functools import cached_property
 import numpy as np
 
 from htcontrol.numerics.arrays import Array, divide
+from htcontrol.study.layout import Animals, Layout
+from htcontrol.trend.score import Statistic
 
 
 @dataclass(frozen=True)
-class Animals:
-    """The current study's animals, sorted by dose."""
+class PolyK:
+    """The test of one study's animals, for any batch of their tumors."""
 
-    doses: Array  # of the groups
-    sizes: Array
-    tumors: Array  # of the animals, 0 or 1
-    risk: Array  # (time / longest time) ** k
-    continuity: bool = False
+    doses: Array
+    animals: Animals
+
+    @classmethod
+    def of(cls, layout: Layout) -> "PolyK":
+        """Take the animals of a layout that has times."""
+        assert layout.animals is not None
+        return cls(layout.doses, layout.animals)
 
     @cached_property
     def _member(self) -> Array:
-        return np.repeat(np.eye(len(self.sizes)), self.sizes.astype(int), axis=0)
+        return np.repeat(np.eye(len(self.animals.counts)), self.animals.counts.astype(int), axis=0)
 
     def _terms(self, tumors: Array) -> tuple[Array, Array, Array, Array]:
-        member, risk, sizes = self._member, self.risk[:, None], self.sizes
+        member, risk, sizes = self._member, self.animals.risk[:, None], self.animals.counts
         events = tumors @ member
-        adjusted = self.risk @ member + tumors @ (member * (1 - risk))
-        squares = self.risk**2 @ member + tumors @ (member * (1 - risk**2))
+        adjusted = self.animals.risk @ member + tumors @ (member * (1 - risk))
+        squares = self.animals.risk**2 @ member + tumors @ (member * (1 - risk**2))
         rate = divide(events.sum(axis=1), adjusted.sum(axis=1))[:, None]
         # Σ(r − its group's mean)² for r = y − w · rate, from sums: w is 1 wherever y is.
         scatter = (
@@ -41,18 +46,16 @@ class Animals:
         step = np.abs(np.diff(adjusted / sizes * centred, axis=1)).max(axis=1, initial=0)
         return score, variance, rate[:, 0], step
 
-    def score(self, tumors: Array) -> tuple[Array, Array, Array]:
-        """Return the score, its variance and the pooled adjusted rate, for (batch, animals)."""
-        return self._terms(tumors)[:3]
-
-    def z(self, tumors: Array) -> Array:
-        """Return the statistic; the continuity correction shrinks it, but never past zero."""
-        score, variance, _, step = self._terms(tumors)
-        if self.continuity:
+    def statistic(self, tumors: Array) -> Statistic:
+        """Score (batch, animals). The continuity correction shrinks, but never past zero."""
+        score, variance, rate, step = self._terms(tumors)
+        if self.animals.continuity:
             score = np.sign(score) * np.maximum(np.abs(score) - step / 2, 0)
-        return divide(score, np.sqrt(variance))
+        return Statistic(score, variance, rate, np.zeros(len(score)))
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Keep each animal's time, and give it a tumor with probability in proportion to risk."""
-        chance = np.minimum(self.risk * divide(self.tumors.sum(), self.risk.sum()), 1)
+        chance = np.minimum(
+            self.animals.risk * divide(self.animals.tumors.sum(), self.animals.risk.sum()), 1
+        )
         return (rng.random((count, len(chance))) < chance) * 1.0

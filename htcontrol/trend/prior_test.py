@@ -44,12 +44,9 @@ class PriorTest:
         # Equation (2.7): the prior variance that the current study leaves unresolved.
         unresolved = max(self.weights @ rates**2 - chances @ means**2, 0.0)
         rate, units = means[[self.total] * 2], np.full(2, unit)
-        score, variances = trend_score(
-            layout.doses,
-            self.sizes,
-            self.events,
-            Background(rate, units, np.array([unresolved / unit, 0.0])),
-        )
+        # The second member is the conservative variance, equation (2.8).
+        self.background = Background(rate, units, np.array([unresolved / unit, 0.0]))
+        score, variances = trend_score(layout.doses, self.sizes, self.events, self.background)
         informative = not (self.pooled and self.total in (0, self.size) and unit < 1e-11)
         self.score = float(score[0]) * informative
         self.variance, self.conservative = np.maximum(variances, 0) * informative

@@ -1,30 +1,31 @@
-"""Run one trend test on a study, and hold its result."""
+"""The result of a trend test."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from htcontrol.arguments import listing
-from htcontrol.background.agreement import Agreement, agreement, borrowed
+from htcontrol import arguments
+from htcontrol.background.agreement import Agreement
 from htcontrol.display.summary import Result, Summary
-from htcontrol.errors import DataError, HistoryConflictWarning, Note
+from htcontrol.errors import Note
 from htcontrol.numerics.resampling import Tail
-from htcontrol.study.rows import Record
-from htcontrol.study.study import Study, rebuild_study
-from htcontrol.trend import applicability
-from htcontrol.trend.conclusion import conclude
-from htcontrol.trend.inference import Outcome, Sample, run_tests
-from htcontrol.trend.methods.registry import COCHRAN_ARMITAGE, EMPIRICAL_BAYES, Method
-from htcontrol.trend.notes import conflict, outcome_notes, reported_dispersion
-from htcontrol.trend.score import mixed_normal_tail
-from htcontrol.trend.sensitivity import LEVEL, Drift, Sensitivity
-from htcontrol.trend.settings import Settings, make_sample
+from htcontrol.numerics.tails import critical_value
+from htcontrol.study.reading import rebuild_study
+from htcontrol.study.rows import Rows
+from htcontrol.study.study import Study
+from htcontrol.trend.adjustments import prepare
+from htcontrol.trend.analysis import Analysis
+from htcontrol.trend.band import fitted_curve
+from htcontrol.trend.conclusion import conclude, describe
+from htcontrol.trend.method import Outcome
+from htcontrol.trend.methods.registry import named_method
+from htcontrol.trend.sensitivity import Sensitivity
+from htcontrol.trend.settings import Settings
 from htcontrol.trend.summary import summarize
 
-CONFLICT_LEVEL = 0.10
 FIELDS = (
     *("method", "symbol", "alternative", "score", "variance", "statistic", "chi2", "pvalue"),
     *(
@@ -36,54 +37,6 @@ FIELDS = (
         "tipping_point",
     ),
 )
-
-
-def check_history(sample: Sample, on_conflict: str) -> tuple[Agreement | None, list[Note]]:
-    """Compare the concurrent control with history. There is a note only if they conflict."""
-    check = agreement(sample, "predictive")
-    if check is None or check.pvalue >= CONFLICT_LEVEL:
-        return check, []
-    text = conflict(sample.layout.family, check)
-    if on_conflict == "drop":
-        text += ". History was dropped, as on_conflict='drop' asks: this is Cochran-Armitage."
-        return check, [Note(text)]
-    text += ". Borrowing may mislead: prefer the test without history (on_conflict='drop')."
-    return check, [Note(text, HistoryConflictWarning if on_conflict == "warn" else None)]
-
-
-def run_trend_test(study: Study, wanted: str, settings: Settings) -> tuple["TrendTest", list[Note]]:
-    """Test a study. The caller decides whether the notes also become warnings."""
-    applicability.check_tested_term(study)
-    sample, notes = make_sample(study, settings)
-    notes = [*study.rows.notes, *notes]
-    if others := sorted(study.terms.dosed - {study.terms.tested}):
-        text = f"The dose is in {listing(others)} too, so this tests only what its own term adds."
-        notes.append(Note(text))
-    method = applicability.named_method(study.family, wanted, sample.plates is not None)
-    default_prior = isinstance(settings.prior, str) and settings.prior == "constrained"
-    if method is not EMPIRICAL_BAYES and not default_prior:
-        raise DataError("prior= belongs to the empirical Bayes test. Add method='empirical-bayes'.")
-    if not applicability.has_source(sample, method):
-        method = COCHRAN_ARMITAGE
-    elif method != applicability.named_method(study.family, wanted):
-        text = f"With a scale, {wanted!r} means its estimating-equation twin, {method.symbol}."
-        notes.append(Note(text))
-    if reason := applicability.refusal(sample, method):
-        raise DataError(reason)
-    check, conflicts = check_history(sample, settings.on_conflict)
-    if method.borrows:
-        notes += conflicts
-        if conflicts and settings.on_conflict == "drop":
-            method = COCHRAN_ARMITAGE
-        elif check is None and study.layout.study.any():
-            text = "No concurrent control can be compared with history, so drift would go unseen."
-            if study.layout.control.any():
-                text = "No historical study shares this one's covariates, so it borrows no mean."
-            notes.append(Note(text))
-    outcome = run_tests(sample, [method], settings.alternative, settings.plan(study))[method]
-    notes += map(Note, outcome_notes(sample, method, outcome))
-    texts = [note.text for note in notes]
-    return TrendTest(study, settings, sample, method, outcome, check, texts), notes
 
 
 class TrendTest(Result):
@@ -122,6 +75,10 @@ class TrendTest(Result):
         A plate's variance over its mean; 1 without ``scale=``.
     without_history : TrendTest
         Cochran-Armitage, or poly-k, on the same data.
+    groups, history : DataFrame
+        The `events` and `size` of each dose group, with its `dose`, and of each historical study.
+    description : str
+        The methods, as a paragraph for a report.
     notes : list of str
 
     Examples
@@ -134,79 +91,74 @@ class TrendTest(Result):
 
     __test__ = False  # for pytest, in users' suites
 
-    def __init__(
-        self,
-        study: Study,
-        settings: Settings,
-        sample: Sample,
-        method: Method,
-        outcome: Outcome,
-        check: Agreement | None,
-        notes: list[str],
-    ) -> None:
-        self._study, self._settings, self._sample = study, settings, sample
-        self._method, self._outcome, self._check = method, outcome, check
-        self.method, self.symbol = method.name, method.symbol
-        self.alternative, self.notes = settings.alternative, notes
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, outcome, check = analysis, analysis.outcome, analysis.check
+        self.method, self.symbol = analysis.method.name, analysis.method.symbol
+        self.alternative = analysis.settings.alternative
+        self.notes = [note.text for note in analysis.notes]
         self.score, self.variance, self.mean = outcome.score, outcome.variance, outcome.mean
         self.statistic, self.chi2 = outcome.z, outcome.z**2
         self.pvalue, self.pvalue_asymptotic = outcome.tail.pvalue, outcome.asymptotic
-        self.pvalue_error, self.scale = outcome.tail.error, sample.scale
+        self.pvalue_error, self.scale = outcome.tail.error, float(analysis.fits.scale[0])
         self.pvalue_compatibility = None if check is None else check.pvalue
-        self.dispersion = float(reported_dispersion(sample, method, outcome.k)[1])
+        self.dispersion = analysis.method.dispersion(analysis.fits, outcome.k)[1]
 
     @cached_property
     def borrowed(self) -> float:
         """What history is worth, in control animals or plates."""
-        method, k = self._method, self._outcome.k
-        if not isinstance(self._sample.prior, str) and method is EMPIRICAL_BAYES:
-            return (1 + k) / k if k else float("inf")
-        exchangeable = method.estimator.background == "exchangeable"
-        return borrowed(self._sample, k, exchangeable) if method.borrows else 0.0
+        return self._analysis.borrowed
 
     @cached_property
     def pvalue_mixed_normal(self) -> float | None:
         """The tail of the statistic's mixed-normal limit, where it has one."""
-        if not self._method.mixed_normal:
-            return None
-        if self._method is EMPIRICAL_BAYES or self.variance <= 0:
-            return self.pvalue_asymptotic
-        k, df = self._outcome.k * self.scale, self._sample.df
-        return mixed_normal_tail(
-            self._study.family, self.statistic, self.mean, k, self.alternative, df
-        )
+        test = self._analysis
+        return test.method.mixed_normal(test.fits, test.outcome, self.alternative)
 
     @cached_property
     def without_history(self) -> "TrendTest":
         """Cochran-Armitage, or poly-k, on the same data."""
-        if not self._method.borrows:
-            return self
-        method, plan = COCHRAN_ARMITAGE, self._settings.plan(self._study)
-        return self._alone(run_tests(self._sample, [method], self.alternative, plan)[method])
-
-    @cached_property
-    def _drift(self) -> Drift:
-        given = self._sample, self._method, self.alternative, self._settings.plan(self._study)
-        return Drift(*given, self._outcome, self.without_history._outcome)
-
-    @cached_property
-    def tipping_point(self) -> float | None:
-        """The drift of the background at which the p-value reaches 0.05."""
-        return self._drift.tipping_point(LEVEL)
-
-    @cached_property
-    def conclusion(self) -> str:
-        """The result in two or three sentences."""
-        return conclude(self)
+        return TrendTest(self._analysis.alone) if self._analysis.method.borrows else self
 
     @property
-    def _conflicts(self) -> bool:
-        return self._check is not None and self._check.pvalue < CONFLICT_LEVEL
+    def tipping_point(self) -> float | None:
+        """The drift of the background at which the p-value reaches 0.05."""
+        return self._analysis.tipping_point
 
-    def _alone(self, outcome: Outcome) -> "TrendTest":
-        given = self._study, self._settings, self._sample, COCHRAN_ARMITAGE
-        notes = outcome_notes(self._sample, COCHRAN_ARMITAGE, outcome)
-        return TrendTest(*given, outcome, self._check, notes)
+    @property
+    def conclusion(self) -> str:
+        """The result in two or three sentences."""
+        return conclude(self._analysis)
+
+    @property
+    def description(self) -> str:
+        """The methods, as a paragraph."""
+        return describe(self._analysis)
+
+    @property
+    def groups(self) -> pd.DataFrame:
+        """The dose groups, pooled over covariates, with any adjusted sizes."""
+        return self._adjusted.group_table()
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The historical studies."""
+        return self._adjusted.history_table()
+
+    @property
+    def _adjusted(self) -> Study:
+        return replace(self._analysis.study, layout=self._analysis.fits.layout.unrounded())
+
+    def curve(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Fit the dose groups, with history as one more control group of size `borrowed`.
+
+        Returns
+        -------
+        DataFrame
+            The `rate` on a grid of `dose`, with the `lower` and `upper` edge of its
+            likelihood-ratio band. It has no rows where an estimate is infinite.
+        """
+        reach = critical_value(arguments.number("alpha", alpha, 0, 1), self._analysis.fits.df[0])
+        return fitted_curve(self._adjusted, self.borrowed, self.mean, self.scale * reach**2 / 2)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the result as one row."""
@@ -215,7 +167,7 @@ class TrendTest(Result):
 
     def summary(self) -> Summary:
         """Show the conclusion, the data, the history, and the tests with and without it."""
-        return summarize(self)
+        return summarize(self._analysis, self.notes)
 
     def sensitivity(self, ratios: ArrayLike | None = None, alpha: float = 0.05) -> Sensitivity:
         """Repeat the test, supposing that the background has drifted since history.
@@ -240,19 +192,20 @@ class TrendTest(Result):
         >>> 1 < test.sensitivity().tipping_point < 2
         True
         """
-        return self._drift.explore(ratios, alpha)
+        return self._analysis.drift.explore(ratios, alpha)
 
     def _state(self) -> dict[str, Any]:
         def plain(outcome: Outcome) -> dict[str, Any]:
             return outcome._asdict() | {"tail": outcome.tail._asdict()}
 
+        test = self._analysis
         return {
-            "rows": self._study.rows.state(),
-            "settings": asdict(self._settings),
+            "rows": test.study.rows.state(),
+            "settings": asdict(test.settings),
             "symbol": self.symbol,
-            "outcome": plain(self._outcome),
-            "without_history": plain(self.without_history._outcome),
-            "check": self._check and self._check._asdict(),
+            "outcome": plain(test.outcome),
+            "without_history": plain(test.alone.outcome),
+            "check": test.check and test.check._asdict(),
             "notes": self.notes,
         }
 
@@ -261,14 +214,12 @@ class TrendTest(Result):
         def outcome(plain: dict[str, Any]) -> Outcome:
             return Outcome(**plain)._replace(tail=Tail(**plain["tail"]))
 
-        study = rebuild_study(Record.restored(state["rows"]))
+        study = rebuild_study(Rows.restored(state["rows"]))
         settings = Settings(**state["settings"])
-        sample = make_sample(study, settings)[0]
-        method = applicability.named_method(study.family, state["symbol"])
-        check = state["check"] and Agreement(**state["check"])
-        test = cls(
-            study, settings, sample, method, outcome(state["outcome"]), check, state["notes"]
-        )
+        fits = prepare(study, settings)[0]
+        method = named_method(study.family, state["symbol"]).configured(fits.layout, settings.prior)
+        check, notes = state["check"] and Agreement(**state["check"]), [*map(Note, state["notes"])]
+        test = Analysis(study, settings, fits, method, outcome(state["outcome"]), check, notes)
         if method.borrows:
-            test.without_history = test._alone(outcome(state["without_history"]))
-        return test
+            test.alone = test.without_history(outcome(state["without_history"]))
+        return cls(test)

@@ -1,23 +1,16 @@
-"""The arguments of a trend test, checked, and the sample that they make of a study."""
+"""The arguments of a trend test, checked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from scipy import special
 
 from htcontrol import arguments
 from htcontrol.background.priors import ESTIMATED, Prior, discretize
-from htcontrol.errors import DataError, Note
+from htcontrol.errors import DataError
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.numerics.tails import Alternative
-from htcontrol.study.plates import Plates
 from htcontrol.study.study import Study
-from htcontrol.trend.inference import Sample
-from htcontrol.trend.poly_k import Animals
 
-OVERDISPERSION_LEVEL = 0.01
 PriorChoice = str | tuple[Array, Array]
 
 
@@ -61,6 +54,11 @@ class Settings:
             read_prior(prior),
         )
 
+    @property
+    def default_prior(self) -> bool:
+        """Whether `prior=` was left out."""
+        return isinstance(self.prior, str) and self.prior == "constrained"
+
     def plan(self, study: Study) -> Resampling | None:
         """Return how to calibrate, or None for the asymptotic p-value."""
         default = 9999 if study.layout.simple else 999
@@ -92,90 +90,3 @@ def read_prior(prior: Any) -> PriorChoice:
             raise DataError("prior needs at least one rate between 0 and 1.")
         rates, weights = Prior.uniform(given[None])
     return rates, weights / weights.sum()
-
-
-def make_sample(study: Study, settings: Settings) -> tuple[Sample, list[Note]]:
-    """Apply `scale=`, `time=` and `prior=`, with the notes that they call for."""
-    prior = settings.prior if isinstance(settings.prior, str) else Prior(*settings.prior)
-    sample = Sample(study.layout, study.events, prior=prior)
-    if settings.continuity and study.rows.times is None:
-        raise DataError("continuity=True belongs to the poly-k test. Pass time= too.")
-    if "scale" in study.family.options:
-        return _with_plates(study, sample, settings.scale)
-    if settings.scale is not None:
-        raise DataError("scale= is for counts. For correlated animals, use litter_trend_test.")
-    if study.rows.times is not None:
-        return _with_survival(study, sample, study.rows.times, settings)
-    return sample, []
-
-
-def _with_plates(
-    study: Study, sample: Sample, scale: float | str | None
-) -> tuple[Sample, list[Note]]:
-    rows, notes = study.rows, []
-    replicated = len(rows.sizes) > len(study.events)
-    if scale is None and not replicated:
-        return sample, []
-    order = np.lexsort([rows.events, rows.sizes, study.cell])
-    known = None if isinstance(scale, str) else scale
-    plates, counts = Plates(rows.sizes[order], study.cell[order], known), rows.events[order]
-    if scale == "X2" and not replicated:
-        raise DataError(
-            'scale="X2" needs replicate plates, but every group has one row. Give a row for '
-            "each plate, or fix the ratio with a number."
-        )
-    history = rows.study > 0
-    one_row_each = history.any() and history.sum() == rows.study.max()
-    if one_row_each and rows.sizes[history].max() <= rows.sizes[~history].min():
-        text = (
-            "Each historical row is read as an experiment of its own. If the rows are replicate "
-            "plates, put a column of experiment labels after the '|'."
-        )
-        notes.append(Note(text))
-    chi2, df = (float(column[0]) for column in plates.pearson(counts[None]))
-    if scale is None:
-        if df and special.chdtrc(df, chi2) < OVERDISPERSION_LEVEL:
-            text = (
-                f"Replicate plates vary {chi2 / df:.1f} times as much as Poisson counts do, so "
-                'this analysis overstates the evidence. Pass scale="X2" (as a model, use CountGEE).'
-            )
-            notes.append(Note(text, UserWarning))
-        return sample, notes
-    sample = replace(sample, rows=counts, plates=plates)
-    how = (
-        f"estimated from replicates on {df:.0f} degrees of freedom" if known is None else "as given"
-    )
-    notes.append(Note(f"A plate's variance is {sample.scale:.3g} times its mean, {how}."))
-    return sample, notes
-
-
-def _with_survival(
-    study: Study, sample: Sample, times: Array, settings: Settings
-) -> tuple[Sample, list[Note]]:
-    """Replace each group's size by its poly-k size, and keep the animals' own risks."""
-    rows, layout = study.rows, study.layout
-    if not layout.simple:
-        raise DataError("time= cannot be combined with covariates. Remove one or the other.")
-    current = np.flatnonzero(rows.study == 0)
-    longest = times[current].max()
-    risk = np.where(np.isnan(times), 1.0, np.minimum(times / longest, 1.0) ** settings.k)
-    weights = rows.events + (rows.sizes - rows.events) * risk
-    by_weight = np.lexsort([weights, study.cell])  # so that the rows' order changes no digit
-    unrounded = np.maximum(np.bincount(study.cell[by_weight], weights[by_weight]), 1e-6)
-    sizes = np.maximum(np.floor(unrounded + 0.5 + 1e-9), 1.0)
-    order = current[np.lexsort([rows.events[current], risk[current], study.cell[current]])]
-    groups = layout.doses, layout.sizes[: layout.groups]
-    animals = Animals(*groups, rows.events[order], risk[order], settings.continuity)
-    text = f"Sizes are adjusted for survival (poly-{settings.k:g}, to time {longest:g})"
-    text += "; z and resamples with history round them." if layout.study.any() else "."
-    if settings.continuity:
-        text += " The poly-k test has the NTP's continuity correction."
-    notes = [Note(text)]
-    if np.isnan(times).any():
-        text = (
-            "Historical groups without times are taken at their given size. Unless those sizes "
-            "are already adjusted, history's rate is too low and the evidence is overstated."
-        )
-        notes.append(Note(text, UserWarning))
-    layout = replace(layout, sizes=sizes)
-    return replace(sample, layout=layout, animals=animals, unrounded=unrounded), notes

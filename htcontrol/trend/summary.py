@@ -1,20 +1,15 @@
 """Lay out a trend test on one screen."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Summary, facts
+from htcontrol.display.wording import how_found
 from htcontrol.numerics.figures import figure
 from htcontrol.study.layout import Layout
 from htcontrol.study.study import Study
-from htcontrol.trend.notes import how_found, reported_dispersion
-from htcontrol.trend.sensitivity import LEVEL, stands_alone
-
-if TYPE_CHECKING:
-    from htcontrol.trend.result import TrendTest
+from htcontrol.trend.analysis import Analysis
+from htcontrol.trend.conclusion import conclude
 
 _MOST_GROUPS = 12
 
@@ -53,89 +48,86 @@ def dose_table(study: Study, adjusted: Layout | None = None) -> Block:
     return Block([*header, family.words.rate], table)
 
 
-def _tipping_point(test: "TrendTest") -> str:
-    if stands_alone(test._outcome, test.without_history._outcome, LEVEL):
+def _tipping_point(test: Analysis) -> str:
+    if test.stands_alone:
         return "stands without history"
     return "none" if test.tipping_point is None else f"{test.tipping_point:.3g}"
 
 
-def _history(test: "TrendTest") -> Block:
-    study, family = test._study, test._study.family
+def _history(test: Analysis) -> Block:
+    study, family = test.study, test.study.family
     left: list[Fact] = [("Historical studies", len(study.history[0]))]
     if study.layout.study.any():
         left.append(
             ("Historical range", wording.rate_range(study.family, np.divide(*study.history)))
         )
-    if test.pvalue_compatibility is not None:
-        left.append(("Control vs history, p", wording.probability(test.pvalue_compatibility)))
+    if test.check is not None:
+        left.append(("Control vs history, p", wording.probability(test.check.pvalue)))
     right: list[Fact] = []
-    if test._method.borrows:
+    if test.method.borrows:
         left.append(("Tipping point", _tipping_point(test)))
-        name = reported_dispersion(test._sample, test._method, 0.0)[0]
-        right.append(("Background mean", family.format_rate(test.mean)))
-        right.append((f"Dispersion ({name})", figure(test.dispersion, 3)))
-        if isinstance(test._sample.prior, str):
-            pooled = test._method.estimator.source == "all" or test._outcome.pooled
+        name, dispersion = test.method.dispersion(test.fits, test.outcome.k)
+        right.append(("Background mean", family.format_rate(test.outcome.mean)))
+        right.append((f"Dispersion ({name})", figure(dispersion, 3)))
+        if test.method.estimated:
+            pooled = test.method.estimator.current or test.outcome.pooled
             right.append(("Both estimated", "under no trend" if pooled else "from history alone"))
     right.append((f"Borrowed {study.unit}", figure(test.borrowed, 3)))
     return facts(left, right)
 
 
-def _label(test: "TrendTest") -> str:
-    if test._method.borrows:
-        return f"With history ({test.symbol})"
-    symbol = "CA" if test._sample.animals is None else f"poly-{test._settings.k:g}"
-    return f"Without history ({symbol})"
+def _label(test: Analysis) -> str:
+    with_or_without = "With" if test.method.borrows else "Without"
+    return f"{with_or_without} history ({test.method.label(test.fits.layout)})"
 
 
-def _row(test: "TrendTest") -> list[str]:
-    tail = test._outcome.tail
-    statistics = wording.fixed(test.statistic, 3), wording.fixed(test.chi2, 2)
-    if not test._settings.calibrate:
+def _row(test: Analysis) -> list[str]:
+    tail = test.outcome.tail
+    statistics = wording.fixed(test.outcome.z, 3), wording.fixed(test.outcome.z**2, 2)
+    if not test.settings.calibrate:
         return [_label(test), *statistics, wording.pvalue(tail)]
-    asymptotic = wording.probability(test.pvalue_asymptotic)
+    asymptotic = wording.probability(test.outcome.asymptotic)
     return [_label(test), *statistics, asymptotic, wording.pvalue(tail), wording.precision(tail)]
 
 
-def notes_of(test: "TrendTest") -> list[str]:
+def _notes(test: Analysis, texts: list[str]) -> list[str]:
     """Return the assumption, the test's own notes, and how its p-values were found."""
-    alone, seed = test.without_history, test._settings.seed
-    notes = [wording.assumption(test.method), *test.notes]
+    alone, seed = test.alone, test.settings.seed
+    notes = [f"Assumed: {test.method.assumption}.", *texts]
     if alone is not test:
-        notes += [f"Without history: {note[0].lower()}{note[1:]}" for note in alone.notes]
-    if test.variance > 0:
+        notes += [f"Without history: {text[0].lower()}{text[1:]}" for text, _ in alone.notes]
+    if test.outcome.variance > 0:
         subject = "The p-value with history" if alone is not test else "The p-value"
-        text = how_found(test._outcome.tail, seed, subject)
-        if test._outcome.parts:
-            text += f" z, chi2 and the asymptotic p are those of {test._method.paper.rstrip('.')}."
-        if alone is not test and alone._outcome.tail.kind == "conditional":
-            text += " " + how_found(alone._outcome.tail, seed, "The one without")
+        text = how_found(test.outcome.tail, seed, subject)
+        if test.outcome.tail.parts:
+            text += f" z, chi2 and the asymptotic p are those of {test.method.paper.rstrip('.')}."
+        if alone is not test and alone.outcome.tail.kind == "conditional":
+            text += " " + how_found(alone.outcome.tail, seed, "The one without")
         notes.append(text)
     return notes
 
 
-def summarize(test: "TrendTest") -> Summary:
+def summarize(test: Analysis, notes: list[str]) -> Summary:
     """Build the summary."""
-    study, alone = test._study, test.without_history
+    study, alone = test.study, test.alone
     left: list[Fact] = [("Response", study.response), ("Tested term", study.terms.tested)]
     others = [term for term in study.terms.slices if term != study.terms.tested]
     if others:
         left.append(("Adjusted for", ", ".join(others)))
-    sides = "" if test.alternative == "two-sided" else " (one-sided)"
+    sides = "" if test.settings.alternative == "two-sided" else " (one-sided)"
     right = [
-        ("Method", f"{test.method} ({test.symbol})"),
-        ("Alternative", test.alternative + sides),
+        ("Method", f"{test.method.name} ({test.method.symbol})"),
+        ("Alternative", test.settings.alternative + sides),
     ]
-    adjusted = None if test._sample.animals is None else test._sample.layout
-    if adjusted is not None and test._outcome.parts and test._sample.unrounded is not None:
-        adjusted = replace(adjusted, sizes=test._sample.unrounded)
+    layout = test.fits.layout
+    adjusted = layout.animals and (layout.unrounded() if test.outcome.tail.parts else layout)
     blocks = [facts(left, right), dose_table(study, adjusted)]
-    if study.layout.study.any() or test._method.borrows:
+    if study.layout.study.any() or test.method.borrows:
         blocks.append(_history(test))
     header = ["", "z", "chi2", "p-value"]
-    if test._settings.calibrate:
-        resampled = test._outcome.tail.resamples or alone._outcome.tail.resamples
+    if test.settings.calibrate:
+        resampled = test.outcome.tail.resamples or alone.outcome.tail.resamples
         header[3:] = ["asymptotic p", "p-value", "MC error" if resampled else "found by"]
     blocks.append(Block(header, [_row(each) for each in dict.fromkeys([test, alone])]))
-    title = "Trend Test" + " with Historical Controls" * test._method.borrows
-    return Summary(title, blocks, notes_of(test), test.conclusion)
+    title = "Trend Test" + " with Historical Controls" * test.method.borrows
+    return Summary(title, blocks, _notes(test, notes), conclude(test))

@@ -11,6 +11,7 @@ from scipy import special
 
 from htcontrol.background import null_fit
 from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.resampling import Tail
 from htcontrol.numerics.tails import SMALLEST, Alternative, mid_score
 from htcontrol.study.layout import Layout
 from htcontrol.trend.within import within_scores
@@ -40,6 +41,11 @@ class Parts(NamedTuple):
         else:
             tail = special.ndtr(-self.z(1 if alternative == "increasing" else -1))
         return np.clip(tail, SMALLEST, 1.0)
+
+    def tail(self, alternative: Alternative) -> Tail:
+        """Return the first member's p-value, with its direction and its parts."""
+        sign, parts = 1 if self.z(1)[0] >= self.z(-1)[0] else -1, tuple(float(p[0]) for p in self)
+        return Tail(float(self.pvalue(alternative)[0]), "two-part", sign=sign, parts=parts)
 
 
 def two_parts(layout: Layout, events: Array, fit: null_fit.NullFit | None = None) -> Parts:

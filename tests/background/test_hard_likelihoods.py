@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, optimize, special, stats
+from statsmodels.genmod.families import links
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
 
 import htcontrol as ht
 from htcontrol.families.links import LOG
@@ -117,3 +119,17 @@ def test_the_current_background_of_counts_has_its_gamma_posterior():
     shape, rate = mean / phi + 45, 1 / phi + 2 * np.exp(slope * np.arange(3)).sum()
     found = current_shift(layout, LOG, events, np.array([np.log(mean), slope, phi]))
     assert found == pytest.approx((np.log(shape / rate / mean), 1 / shape))
+
+
+@pytest.mark.parametrize("link", [links.Logit, links.Probit, links.CLogLog, links.Cauchy])
+@pytest.mark.parametrize(("events", "slope"), [([5, 50], np.inf), ([5, 0], -np.inf)])
+def test_a_group_at_either_edge_is_separation_under_an_unbounded_link(link, events, slope):
+    model = ht.BinomialBetaBinomial.from_formula(TUMORS, study(events, [4, 6]), link=link())
+    with pytest.warns(PerfectSeparationWarning):
+        assert model.fit().params["dose"] == slope
+
+
+def test_the_one_hit_link_reaches_a_rate_of_zero_with_a_finite_slope():
+    model = ht.BinomialBetaBinomial.from_formula(TUMORS, study([5, 0], [4, 6]), link=links.LogC())
+    with pytest.warns(ConvergenceWarning, match="This link takes"):
+        assert np.isfinite(model.fit().params["dose"])

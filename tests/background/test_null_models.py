@@ -6,12 +6,12 @@ from scipy import stats
 
 from htcontrol.background import null_fit
 from htcontrol.background.draws import NullModel
+from htcontrol.background.fits import Fits
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
 from htcontrol.study.layout import Layout
-from htcontrol.trend.adjusted_score import AdjustedScorer
-from htcontrol.trend.methods.registry import METHODS
-from htcontrol.trend.score import SimpleScorer, mixed_normal_tail
+from htcontrol.trend.methods.registry import methods_of
+from htcontrol.trend.score import mixed_normal_tail
 
 SETTINGS = [(BINOMIAL, 40, 0.15, 0.03), (POISSON, 3, 8.0, 1.0), (POISSON, 3, 1e5, 1e3)]
 
@@ -45,15 +45,16 @@ def test_draws_follow_the_mixed_distribution(family, size, mean, k):
 def test_a_batch_equals_its_members_and_the_covariate_path(family, size, mean, k, drift):
     model = null_model(family, size, mean, k)
     layout, events = replace(model.layout, drift=drift), model.draw(np.random.default_rng(1), 12)
-    batch, general = (kind(layout, events, np.ones(12)) for kind in (SimpleScorer, AdjustedScorer))
-    for method in METHODS[family]:
-        if method.estimator.by != "shrinkage":
-            singly = [
-                SimpleScorer(layout, row[None], np.ones(1)).statistic(method).z[0] for row in events
-            ]
-            assert batch.statistic(method).z == pytest.approx(singly, abs=1e-6), method.symbol
-        if method.estimator.by in ("likelihood", "equations"):
-            assert general.statistic(method).z == pytest.approx(singly, abs=1e-5), method.symbol
+    general = replace(layout)
+    vars(general)["simple"] = False
+    for method in methods_of(family):
+        if method.batched:
+            singly = [method.statistic(Fits(layout, row[None])).z[0] for row in events]
+            batch = method.statistic(Fits(layout, events)).z
+            assert batch == pytest.approx(singly, abs=1e-6), method.symbol
+        if "covariates" in method.takes:
+            adjusted = method.statistic(Fits(general, events)).z
+            assert adjusted == pytest.approx(singly, abs=1e-5), method.symbol
 
 
 @pytest.mark.parametrize(("family", "size", "mean", "k"), SETTINGS)

@@ -66,3 +66,8 @@ def test_only_row_numbers_may_lack_a_header():
 def test_titles_and_footnotes_are_left_out(around):
     table = "dose,x,n\n0,1,50\n1,2,50\n2,4,50\n"
     assert read(around.format(table)) == {"dose": [0, 1, 2], "x": [1, 2, 4], "n": [50] * 3}
+
+
+@pytest.mark.parametrize("end", ["2,4,50", "2,4,50\nSee the notes above"])
+def test_a_whole_file_needs_no_last_newline(end):
+    assert read("dose,x,n\n0,1,50\n1,2,50\n" + end)["x"] == [1, 2, 4]

@@ -27,7 +27,7 @@ def measure(family, doses, size, histories=(10, 20, 40)):
     rng, rises, flat = np.random.default_rng(0), [], []
     for mean, k in ((0.005, 0.002), (0.02, 0.0098), (0.15, 0.025)):
         for groups in histories:
-            model = ht.Design(doses, size, [50] * groups, mean, k, family)._truth(0).model
+            model = ht.Design(doses, size, [50] * groups, mean, k, family)._truth(0)
             layout, top = model.layout, len(doses) - 1
             events, sizes = model.draw(rng, STUDIES), layout.sizes[: top + 1]
             steps = []

@@ -10,8 +10,8 @@ from htcontrol.trend.two_part import two_parts
 
 def pvalues(design, slope, count, seed, drift=1.0):
     """Return the default and the mid-p p-values. Today's odds are `drift` times history's."""
-    truth, rng = design._truth(slope), np.random.default_rng(seed)
-    model, layout = truth.model, truth.model.layout
+    model, rng = design._truth(slope), np.random.default_rng(seed)
+    layout = model.layout
     effects = (0 if model.effects is None else model.effects) + np.log(drift) * (layout.study == 0)
     events = replace(model, effects=effects).draw(rng, count)
     parts = two_parts(layout, events)

@@ -78,9 +78,9 @@ def test_it_equals_a_plain_enumeration(events, history, poisson, doses, drift):
         for sign in (1, -1)
     ]
     found = [
-        run(events, history, poisson, sizes + [50] * 20, doses, alternative=side)._drift._at(drift)[
-            0
-        ]
+        run(
+            events, history, poisson, sizes + [50] * 20, doses, alternative=side
+        )._analysis.drift._at(drift)[0]
         for side in ("increasing", "decreasing", "two-sided")
     ]
     assert found == pytest.approx([*reference, min(1, 2 * min(reference))], rel=2e-4)

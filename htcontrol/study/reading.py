@@ -1,0 +1,129 @@
+"""From a formula and frames to a study: validated, pooled into cells, and frozen."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.arguments import listing
+from htcontrol.errors import DataError
+from htcontrol.families import FAMILIES
+from htcontrol.families.family import Family
+from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.matrices import independent_columns
+from htcontrol.study.dose import DoseScale
+from htcontrol.study.formula import parse
+from htcontrol.study.layout import Layout
+from htcontrol.study.reader import Reader
+from htcontrol.study.roles import check_roles, role_notes
+from htcontrol.study.rows import Rows
+from htcontrol.study.study import Study
+from htcontrol.study.table import Table, distinct
+from htcontrol.study.terms import Terms
+
+
+def read_study(reader: Reader, family: Family | None = None) -> Study:
+    """Validate the data and lay it out."""
+    terms = reader.terms()
+    rows = reader.rows(terms, family)
+    check_roles(reader, rows, terms.scale)
+    rows = replace(
+        rows,
+        covariates={name: reader.column(name) for name in terms.covariates},
+        levels=None if reader.dispersion_by is None else _level_column(reader, rows.study),
+        times=None if reader.time is None else _read_times(reader, rows),
+        term=terms.tested,
+        dose_name=terms.scale.name,
+        scores=terms.scale.scores,
+        namespace=terms.namespace,
+        notes=(*reader.notes, *role_notes(reader, rows, terms)),
+    )
+    return _assemble(rows, terms, reader.name)
+
+
+def _read_times(reader: Reader, rows: Rows) -> Array:
+    """Return each row's time, with NaN for a historical row that is not one timed animal."""
+    if "time" not in FAMILIES[rows.family].options:
+        raise DataError("time= is for proportions. For counts, put the time into exposure=.")
+    name, current, single = str(reader.time), rows.study == 0, rows.sizes == 1
+    times = reader.numbers(name)
+    reader.refuse(current & ~single, "is a group, but time= needs one row for each animal.")
+    reader.refuse((times < 0) | np.isinf(times), f"has an impossible time in {name!r}. Correct it.")
+    if times[current].max() == 0:
+        raise DataError(f"Every current row has 0 in {name!r}. Give each animal's time on study.")
+    return np.where(single, times, np.nan)
+
+
+def rebuild_study(rows: Rows) -> Study:
+    """Lay out rows that were validated before they were stored."""
+    table = Table({rows.dose_name: rows.doses} | rows.covariates, rows.namespace)
+    terms = Terms(parse(rows.formula).terms, table, rows.term, None, [])
+    terms.scale = DoseScale(rows.dose_name, rows.scores)
+    return _assemble(rows, terms, table.row)
+
+
+def _assemble(rows: Rows, terms: Terms, name_row: Callable[[int], str]) -> Study:
+    design = terms.learn(rows.doses, rows.covariates, bool(rows.study.any()), name_row)
+    level, levels = _levels(rows)
+    study = _canonical_order(rows, design, level)[rows.study]
+    keys = np.column_stack([study, rows.doses, design[:, 1:]])
+    order = np.lexsort(keys.T[::-1])
+    fresh = np.concatenate([[True], (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
+    cell, first = np.empty(len(order), int), order[fresh]
+    cell[order] = np.cumsum(fresh) - 1
+    study, design, doses = study[first], design[first], rows.doses[first]
+
+    within = np.zeros(design.shape[1], bool)
+    varies = ((design[1:] != design[:-1]) & (study[1:] == study[:-1])[:, None]).any(axis=0)
+    for term, columns in terms.slices.items():
+        within[columns] = term in terms.dosed or varies[columns].any()
+    sizes, control = np.bincount(cell, rows.sizes), (study == 0) & (doses == 0)
+    tested = terms.slices[terms.tested].start
+    layout = Layout(
+        sizes, design, study, within, FAMILIES[rows.family], level[first], control, tested
+    )
+    _check_design(layout, terms)
+    arrays = np.bincount(cell, rows.events), doses, cell
+    for array in (*arrays, sizes, design, rows.events, rows.sizes):
+        array.flags.writeable = False
+    return Study(rows, layout, *arrays, terms, levels)
+
+
+def _level_column(reader: Reader, study: Array) -> pd.Series:
+    column = reader.column(str(reader.dispersion_by))
+    level = distinct(column)[0]
+    reader.refuse(
+        level != level[np.unique(study, return_index=True)[1]][study],
+        f"differs from the rest of its study in {reader.dispersion_by!r}. dispersion_by needs a "
+        "column that is constant within each study.",
+    )
+    return column
+
+
+def _levels(rows: Rows) -> tuple[Array, list[Any]]:
+    if rows.levels is None:
+        return np.zeros(len(rows.study), int), []
+    codes, values = distinct(rows.levels)
+    order = sorted(range(len(values)), key=lambda i: str(values[i]))
+    return np.argsort(order)[codes], [values[i] for i in order]
+
+
+def _canonical_order(rows: Rows, design: Array, level: Array) -> Array:
+    """Rank the historical studies by their contents, so that resamples ignore the rows' order."""
+    columns = [rows.events, level, *design[:, 1:].T, rows.sizes]
+    totals = np.array([np.bincount(rows.study, column)[1:] for column in columns], np.float32)
+    return np.concatenate([[0], 1 + np.argsort(np.lexsort(totals))])
+
+
+def _check_design(layout: Layout, terms: Terms) -> None:
+    if layout.simple and np.ptp(layout.design[:, 1]) > 0:
+        return
+    keep = independent_columns(layout.design)
+    if not keep.all():
+        first = int(np.argmin(keep))
+        raise DataError(
+            f"The terms are collinear: {terms.names[first]!r} is constant, or follows from "
+            f"{listing(terms.names[:first])}, in every row. Remove it from the formula."
+        )

@@ -1,0 +1,110 @@
+"""One trend test of one study, from the choice of method to all that follows from it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from htcontrol.arguments import listing
+from htcontrol.background.agreement import Agreement, conflict_notes, predictive_check
+from htcontrol.background.fits import Fits
+from htcontrol.errors import DataError, Note
+from htcontrol.numerics.resampling import Resampling
+from htcontrol.study.study import Study
+from htcontrol.trend.adjustments import prepare
+from htcontrol.trend.drift import LEVEL, Drift
+from htcontrol.trend.method import Method, Outcome, run_tests
+from htcontrol.trend.methods.cochran_armitage import COCHRAN_ARMITAGE
+from htcontrol.trend.methods.registry import named_method
+from htcontrol.trend.notes import outcome_notes
+from htcontrol.trend.settings import Settings
+
+
+@dataclass(eq=False)
+class Analysis:
+    """What a result, its summary and its conclusion are made from."""
+
+    study: Study
+    settings: Settings
+    fits: Fits
+    method: Method
+    outcome: Outcome
+    check: Agreement | None
+    notes: list[Note]
+
+    @property
+    def plan(self) -> Resampling | None:
+        """How to calibrate, or None for asymptotic p-values."""
+        return self.settings.plan(self.study)
+
+    @cached_property
+    def alone(self) -> "Analysis":
+        """The same data without history."""
+        return self.without_history() if self.method.borrows else self
+
+    def without_history(self, outcome: Outcome | None = None) -> "Analysis":
+        """Run the test without history, or take its stored outcome."""
+        method = COCHRAN_ARMITAGE.configured(self.fits.layout, None)
+        if outcome is None:
+            outcome = run_tests(self.fits, [method], self.settings.alternative, self.plan)[method]
+        notes = outcome_notes(self.fits, method, outcome)
+        return replace(self, method=method, outcome=outcome, notes=notes)
+
+    @cached_property
+    def drift(self) -> Drift:
+        """The test under supposed drifts of the background."""
+        given = self.fits, self.method, self.settings.alternative, self.plan
+        return Drift(*given, self.outcome, self.alone.outcome)
+
+    @cached_property
+    def tipping_point(self) -> float | None:
+        """The drift at which the p-value reaches the level of the conclusion."""
+        return self.drift.tipping_point(LEVEL)
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether a finding with history is made without it too."""
+        return self.method.borrows and self.drift.stands_alone(LEVEL)
+
+    @property
+    def borrowed(self) -> float:
+        """What history is worth, in control animals or plates."""
+        return self.method.worth(self.fits.layout, self.outcome.k)
+
+
+def choose_method(fits: Fits, wanted: str, settings: Settings) -> tuple[Method, list[Note]]:
+    """Return the method that a name means for these data, or refuse it."""
+    layout, notes = fits.layout, []
+    named = named_method(layout.family, wanted, layout.plates is not None)
+    if "prior" not in named.takes and not settings.default_prior:
+        raise DataError("prior= belongs to the empirical Bayes test. Add method='empirical-bayes'.")
+    method = named.configured(layout, settings.prior)
+    if not method.has_source(layout) and method.borrows:
+        method = COCHRAN_ARMITAGE.configured(layout, None)
+    elif named is not named_method(layout.family, wanted):
+        text = f"With a scale, {wanted!r} means its estimating-equation twin, {method.symbol}."
+        notes.append(Note(text))
+    if reason := method.refusal(layout):
+        raise DataError(reason)
+    return method, notes
+
+
+def analyse(study: Study, wanted: str, settings: Settings) -> Analysis:
+    """Test a study. The caller decides whether the notes also become warnings."""
+    fits, notes = prepare(study, settings)
+    if others := sorted(study.terms.dosed - {study.terms.tested}):
+        text = f"The dose is in {listing(others)} too, so this tests only what its own term adds."
+        notes.append(Note(text))
+    method, remarks = choose_method(fits, wanted, settings)
+    notes += remarks
+    check = predictive_check(fits)
+    if method.borrows and (conflicts := conflict_notes(study.family, check, settings.on_conflict)):
+        notes += conflicts
+        if settings.on_conflict == "drop":
+            method = COCHRAN_ARMITAGE.configured(fits.layout, None)
+    elif method.borrows and check is None and study.layout.study.any():
+        text = "No concurrent control can be compared with history, so drift would go unseen."
+        if study.layout.control.any():
+            text = "No historical study shares this one's covariates, so it borrows no mean."
+        notes.append(Note(text))
+    outcome = run_tests(fits, [method], settings.alternative, settings.plan(study))[method]
+    notes += outcome_notes(fits, method, outcome)
+    return Analysis(study, settings, fits, method, outcome, check, notes)

@@ -1,0 +1,128 @@
+"""`compare_tests`: every method on the same data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.arguments import Missing, Seed
+from htcontrol.background.agreement import conflict_notes, predictive_check
+from htcontrol.display.wording import how_found
+from htcontrol.errors import Note, issue_warnings
+from htcontrol.study.reader import Reader
+from htcontrol.study.reading import read_study
+from htcontrol.study.study import Study
+from htcontrol.trend.adjustments import prepare
+from htcontrol.trend.analysis import Analysis
+from htcontrol.trend.method import run_tests
+from htcontrol.trend.methods.cochran_armitage import COCHRAN_ARMITAGE
+from htcontrol.trend.methods.registry import methods_of, named_method
+from htcontrol.trend.notes import outcome_notes
+from htcontrol.trend.result import TrendTest
+from htcontrol.trend.settings import Settings
+
+_COLUMNS = (
+    "score",
+    "variance",
+    "statistic",
+    "chi2",
+    "pvalue",
+    "pvalue_asymptotic",
+    "mean",
+    "dispersion",
+)
+
+
+def compare_tests(
+    formula: str,
+    data: Any,
+    *,
+    trials: Any = None,
+    exposure: Any = None,
+    history: Any = None,
+    current: Any = None,
+    term: str | None = None,
+    scores: Mapping[Any, float] | None = None,
+    method: str | list[str] | None = None,
+    alternative: str = "increasing",
+    calibrate: bool | str = True,
+    n_resamples: int | None = None,
+    rng: Seed = 0,
+    missing: Missing = "drop",
+    on_conflict: str = "warn",
+    scale: float | str | None = None,
+    time: str | None = None,
+    k: float = 3,
+    continuity: bool = False,
+    prior: Any = "constrained",
+) -> pd.DataFrame:
+    """Run every test of the family on the same data.
+
+    The arguments are those of `trend_test`, and each row has the digits that it would give.
+    `method` may list the names or symbols to keep.
+
+    Returns
+    -------
+    DataFrame
+        A row for each symbol, with `method`, `symbol`, `score`, `variance`, `statistic`, `chi2`,
+        `pvalue`, `pvalue_asymptotic`, `mean`, `dispersion` and `note`. A test that does not apply
+        has no numbers, and its note says why. Notes on the data are in ``attrs["notes"]``.
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> data = ht.datasets.load("pivalolactone")
+    >>> table = ht.compare_tests("tumors ~ dose | historical", data, calibrate=False)
+    >>> table.set_index("symbol").loc[["OB", "B", "CA"], "chi2"].round(2).tolist()
+    [4.02, 7.27, 1.6]
+    """
+    settings = Settings.read(
+        alternative, calibrate, n_resamples, rng, on_conflict, scale, k, continuity, prior
+    )
+    given = formula, data, trials, exposure, history, current, term, scores, missing, time
+    study = read_study(Reader(*given))
+    table, notes = _compare(study, [method] if isinstance(method, str) else method, settings)
+    issue_warnings(notes)
+    return table
+
+
+def _compare(
+    study: Study, wanted: list[str] | None, settings: Settings
+) -> tuple[pd.DataFrame, list[Note]]:
+    fits, notes = prepare(study, settings)
+    layout, conflicts = (
+        fits.layout,
+        conflict_notes(study.family, predictive_check(fits), settings.on_conflict),
+    )
+    notes += conflicts
+    methods = methods_of(study.family)
+    if wanted is not None:
+        methods = [named_method(study.family, name, layout.plates is not None) for name in wanted]
+    dropped, used = bool(conflicts) and settings.on_conflict == "drop", {}
+    for method in methods:
+        own = method.configured(layout, settings.prior)
+        replaced = own.borrows and (dropped or not own.has_source(layout))
+        used[method] = COCHRAN_ARMITAGE.configured(layout, None) if replaced else own
+    runnable = [method for method in dict.fromkeys(used.values()) if not method.refusal(layout)]
+    outcomes = run_tests(fits, runnable, settings.alternative, settings.plan(study))
+    rows = []
+    for method in methods:
+        own, row = used[method], dict[str, Any](method=method.name, symbol=method.symbol)
+        if own not in outcomes:
+            rows.append(row | dict.fromkeys(_COLUMNS, np.nan) | {"note": own.refusal(layout)})
+            continue
+        outcome = outcomes[own]
+        test = TrendTest(
+            Analysis(study, settings, fits, own, outcome, None, outcome_notes(fits, own, outcome))
+        )
+        if method.borrows and not own.borrows:
+            why = "History conflicts and was dropped" if dropped else "There is no history"
+            test.notes.insert(0, f"{why}, so this is Cochran-Armitage.")
+        if outcome.tail.kind in ("conditional", "two-part"):
+            test.notes.append(how_found(outcome.tail, settings.seed))
+        numbers = {name: getattr(test, name) for name in _COLUMNS}
+        rows.append(row | numbers | {"note": " ".join(test.notes)})
+    table = pd.DataFrame(rows)
+    table.attrs.update(notes=[note.text for note in notes], alternative=settings.alternative)
+    return table, notes
