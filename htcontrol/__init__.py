@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from htcontrol.planning.design import Design
     from htcontrol.regression.gee_models import CountGEE, QuantalGEE
     from htcontrol.regression.gee_results import GEEResults
+    from htcontrol.regression.influence import Influence
     from htcontrol.regression.likelihood_models import (
         BetaBinomial,
         BinomialBetaBinomial,
@@ -47,6 +48,7 @@ _HOMES = {
     "EmpiricalBayes": "trend.empirical_bayes",
     "EmpiricalBayesResults": "trend.empirical_bayes",
     "GEEResults": "regression.gee_results",
+    "Influence": "regression.influence",
     "LikelihoodRatioTest": "regression.likelihood_results",
     "LikelihoodResults": "regression.likelihood_results",
     "LitterTest": "litters.result",
@@ -82,6 +84,7 @@ __all__ = [
     "EmpiricalBayesResults",
     "GEEResults",
     "HistoryConflictWarning",
+    "Influence",
     "LikelihoodRatioTest",
     "LikelihoodResults",
     "LitterTest",

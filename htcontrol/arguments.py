@@ -118,6 +118,11 @@ def seed(rng: Any) -> int:
     return whole("rng", rng, 0, 2**128)
 
 
+def is_default_seed(rng: Any) -> bool:
+    """Whether `rng` was left out."""
+    return isinstance(rng, int) and rng == 0
+
+
 def calibration(value: Any) -> bool | str:
     """Read `calibrate`: True, False, or "bootstrap" to resample every test that can be."""
     if isinstance(value, str) and value.strip().lower() == "bootstrap":

@@ -49,6 +49,11 @@ class Note(NamedTuple):
     warning: type[Warning] | None = None
 
 
+def no_effect(option: str, reason: str, loud: bool = True) -> Note:
+    """Say that an option was given in vain."""
+    return Note(f"{option} has no effect, since {reason}.", UserWarning if loud else None)
+
+
 NOTE_KINDS = {kind.__name__: kind for kind in (UserWarning, HistoryConflictWarning)}
 
 

@@ -1,8 +1,10 @@
 """Data for the tests: the papers' expected values, outside studies, and small built tables."""
 
+import io
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -19,12 +21,16 @@ def expected(name):
     ]
 
 
-def public(name):
-    """Read a study that may not ship with the project, or skip."""
-    path = ROOT.parent / "shared" / "data" / "public" / f"{name}.csv"
+def shared(name):
+    """Return the path of data that may not ship with the project, or skip."""
+    path = ROOT.parent / "shared" / "data" / name
     if not path.exists():
-        pytest.skip("needs the outside data in ../shared/data/public")
-    return pd.read_csv(path)
+        pytest.skip("needs the outside data in ../shared/data")
+    return path
+
+
+def public(name):
+    return pd.read_csv(shared(f"public/{name}.csv"))
 
 
 def public_expected(name):
@@ -57,3 +63,16 @@ def two_sexes(seed=0, exposure=False):
     if exposure:
         return data.assign(events=rng.poisson(150 * odds), plates=3)
     return data.assign(events=rng.binomial(40, odds / (1 + odds)), animals=40)
+
+
+def workbook(change=None, **sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    if change:
+        change(sheet)
+    book.save(stream)
+    return stream.getvalue()

@@ -38,7 +38,9 @@ class AdjustedFit:
         self.dispersion = self.params[:, self.width + layout.level[0]]
         self.k = self.dispersion * estimator.exchangeable  # of the current study's background
         # The current cells' prior rates, before any drift.
-        self.rates = layout.family.link.mean(self.coefficients @ layout.design[self.current].T)[0]
+        self.rates = layout.family.link.mean(
+            self.coefficients @ layout.design[self.current].T + layout.known[self.current]
+        )[0]
 
     def model(self, cells: Array, columns: Array) -> Likelihood:
         """Return the model of some cells and columns."""
@@ -54,14 +56,19 @@ class AdjustedFit:
         expected = self.layout.family.variance(self.rates) * self.layout.sizes[self.current].sum()
         return (expected.min(axis=1) < 1e-7) & (not self.estimator.current)
 
+    @property
+    def blank(self) -> Array:
+        """Mark where history has no events at all, or nothing else, and so no dispersion."""
+        past = ~self.current
+        events, size = self.events[:, past].sum(axis=1), self.layout.sizes[past].sum()
+        return self.layout.family.variance(events / size) <= 0
+
     def _backgrounds(self) -> tuple[Array, Array]:
         """Return each study's mean background and each cell's effect."""
         layout = self.layout
         eta = self.coefficients @ (layout.design * ~layout.within)[layout.starts].T
         eta += layout.offset[layout.starts]
-        return layout.family.link.mean(eta)[0], self.coefficients @ (
-            layout.design * layout.within
-        ).T
+        return layout.family.link.mean(eta)[0], layout.effects(self.coefficients)
 
     def update(self, cells: Array) -> Array:
         """Return the factor by which some cells' counts move the current background's mean."""

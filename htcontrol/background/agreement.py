@@ -96,7 +96,7 @@ def conflict_notes(family: Family, check: Agreement | None, on_conflict: str) ->
 
 def borrowed(layout: Layout, k: float, exchangeable: bool) -> float:
     """Return what history is worth, in control animals or plates: W, or 1 / (ρ + 1/W)."""
-    weights = layout.by_study(layout.sizes)[1:]
+    weights = layout.past(layout.sizes)
     weights = weights / layout.family.inflation(weights, k)
     worth = weights.sum()
     between = layout.design[layout.starts][:, ~layout.within]

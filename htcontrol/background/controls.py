@@ -3,13 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from htcontrol.errors import DataError, Note
+from htcontrol.errors import DataError, Note, no_effect
 from htcontrol.families import FAMILIES
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.reader import Reader
+from htcontrol.study.roles import refuse_dosed_rows
 
 
 class ControlGroups(NamedTuple):
@@ -34,7 +34,7 @@ def read_controls(reader: Reader) -> ControlGroups:
         )
     rows = reader.rows(terms, None, only_history=True)
     if terms is None:
-        _refuse_dosed_rows(reader)
+        refuse_dosed_rows(reader)
     if not rows.study.any():
         raise DataError("There are no historical rows to predict from. Add them, or history=.")
     control = (rows.study == 0) & ((rows.doses == 0) | (terms is None))
@@ -43,19 +43,9 @@ def read_controls(reader: Reader) -> ControlGroups:
         concurrent = float(rows.events[control].sum()), float(rows.sizes[control].sum())
     events, sizes = (np.bincount(rows.study, column)[1:] for column in (rows.events, rows.sizes))
     firsts = np.unique(rows.study, return_index=True)[1][-len(sizes) :]
+    if terms is None and reader.scores is not None:
+        reader.notes.append(no_effect("scores=", "the formula has no dose"))
+    if rows.offsets is not None:
+        raise DataError("Prediction limits for proportions take no offset. Remove it.")
     family, labels = FAMILIES[rows.family], rows.index[firsts]
     return ControlGroups(family, rows.response, events, sizes, labels, concurrent, reader.notes)
-
-
-def _refuse_dosed_rows(reader: Reader) -> None:
-    """With `~ 1`, dosed groups would pass for historical controls unseen."""
-    for table, membership in zip(reader.tables, reader.memberships, strict=True):
-        if table.has("dose"):
-            doses = pd.to_numeric(table.column("dose"), errors="coerce")
-            table.refuse(
-                (doses.to_numpy(float, na_value=0.0) > 0) & (membership.study >= 0),
-                lambda _: (
-                    "has a 'dose' above zero, and so is no historical control. Remove it, or "
-                    "write the formula as for a trend test: '... ~ dose | historical'."
-                ),
-            )

@@ -106,7 +106,8 @@ class NullModel:
     def _table(self) -> _InverseTable | None:
         layout, mean, k = self.layout, self.means[-1], self.k[-1]
         alike = layout.simple and len(self.means) > 1 and self.effects is None
-        if not alike or layout.family.variance(mean) <= 0:
+        fractional = layout.family.whole_sizes and (layout.sizes % 1).any()
+        if not alike or fractional or layout.family.variance(mean) <= 0:
             return None
         sizes, row = np.unique(layout.sizes[layout.groups :], return_inverse=True)
         length = layout.family.most_events(sizes[-1], mean, k)

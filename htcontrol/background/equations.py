@@ -43,9 +43,11 @@ class Equations:
 
     def _cells(self, events: Array, coefficients: Array) -> _Cells:
         layout = self.layout
-        mean, slope, _ = self.link.mean(coefficients @ layout.design.T + layout.offset)
+        mean, slope, _ = self.link.mean(
+            coefficients @ layout.design.T + layout.offset + layout.known
+        )
         deviation = np.sqrt(layout.sizes * layout.family.variance(mean))
-        effects = coefficients @ (layout.design * layout.within).T
+        effects = layout.effects(coefficients)
         exposure = layout.family.exposed(layout.sizes, effects)
         gradient = (layout.sizes * slope / deviation)[..., None] * layout.design
         return _Cells(mean, (events - layout.sizes * mean) / deviation, gradient, np.sqrt(exposure))
@@ -68,6 +70,17 @@ class Equations:
         product += (totals * weight[..., None]).swapaxes(1, 2) @ totals
         return product[:, :p, p], product[:, :p, :p]
 
+    def by_cell(self, events: Array, params: Array) -> Array:
+        """Return each cell's share of the quasi-score."""
+        layout, p = self.layout, self.layout.design.shape[1]
+        cells, k = self._cells(events, params[:, :p]), params[:, p + self.level] * self.random
+        totals = layout.by_study(cells.residual * cells.loading)
+        shared = (k * totals / (1 + k * layout.by_study(cells.loading**2)))[:, layout.position]
+        whitened = (cells.residual - cells.loading * shared) / layout.family.retained(
+            k[:, layout.position]
+        )
+        return cells.gradient * whitened[..., None]
+
     def moments(self, events: Array, coefficients: Array, scale: Array) -> Array:
         """Return each level's moment estimate of dispersion (ρ or φ), held in bounds."""
         layout = self.layout
@@ -83,10 +96,19 @@ class Equations:
         top = min(_NEARLY_ALL * layout.family.ceiling, dispersion_ceiling(layout, events))
         return np.minimum(estimate, top)
 
-    def solve(self, events: Array, scale: Array, steps: int = 500) -> Optimum:
-        """Alternate Fisher scoring with the moment estimate, from the fit without dispersion."""
+    def solve(
+        self,
+        events: Array,
+        scale: Array,
+        steps: int = 500,
+        along: tuple[Array, Array] | None = None,
+    ) -> Optimum:
+        """Alternate Fisher scoring with the moment estimate, from the fit without dispersion.
+
+        `along` gives another start, and the basis of the directions in which it may move.
+        """
         layout, family = self.layout, self.layout.family
-        coefficients = plain_fit(layout, self.link, events).params
+        coefficients = plain_fit(layout, self.link, events).params if along is None else along[0]
         moment, last = np.zeros((2, len(events), self.levels))
         damping, unit = np.ones_like(moment), dispersion_unit(layout)
         pace = _Pace(*coefficients.shape)
@@ -100,7 +122,11 @@ class Equations:
             moment[members], last[members] = old + damping[members] * gap, gap
             params = np.hstack([coefficients[members], family.from_moment(moment[members])])
             score, information = self.evaluate(data, params)
-            move = (invert(information) @ score[..., None])[..., 0]
+            if along is None:
+                inverse = invert(information)
+            else:
+                inverse = along[1] @ invert(along[1].T @ information @ along[1]) @ along[1].T
+            move = (inverse @ score[..., None])[..., 0]
             step = move * pace.factor(members, move, score, iteration)[:, None]
             length = np.abs(step @ layout.design.T).max(axis=1, keepdims=True)
             coefficients[members] += step / np.maximum(length, 1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from htcontrol.background.equations import Equations
 from htcontrol.background.likelihood import Likelihood
-from htcontrol.background.newton import Optimum
+from htcontrol.background.newton import Optimum, plain_fit
 from htcontrol.background.null_fit import (
     Controls,
     NullFit,
@@ -34,6 +34,11 @@ def _maximize(model: Likelihood, events: Array, scale: Array) -> Optimum:
     return null_regression(model, events)
 
 
+def _pool(model: Likelihood, events: Array, scale: Array) -> Optimum:
+    found = plain_fit(model.layout, model.link, events)
+    return found._replace(params=np.pad(found.params, ((0, 0), (0, model.levels))))
+
+
 def _solve(model: Likelihood, events: Array, scale: Array) -> Optimum:
     return Equations.of(model).solve(events, scale)
 
@@ -57,6 +62,7 @@ class Estimator:
         return np.where(layout.study > 0, self.history, self.current)
 
 
+POOLED = Estimator(Solver(no_dispersion, _pool, moments_only=True))
 ML, EE = Estimator(LIKELIHOOD), Estimator(EQUATIONS)
 ML_FIXED, EE_FIXED = (replace(each, exchangeable=False) for each in (ML, EE))
 ML_HISTORY, EE_HISTORY = (replace(each, current=False) for each in (ML, EE))

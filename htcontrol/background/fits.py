@@ -9,7 +9,7 @@ import numpy as np
 
 from htcontrol.background.adjusted_fit import AdjustedFit
 from htcontrol.background.draws import NullModel
-from htcontrol.background.estimators import Estimator
+from htcontrol.background.estimators import POOLED, Estimator
 from htcontrol.background.simple_fit import SimpleFit
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.layout import Layout
@@ -46,8 +46,8 @@ class Fits:
         """Return the first member's fitted null model, to draw from."""
         if self.layout.simple:
             return self.once(SimpleFit, estimator).null_model()
-        if self.once(AdjustedFit, estimator).barren[0]:
-            estimator = replace(estimator, current=True)
+        if (fit := self.once(AdjustedFit, estimator)).barren[0]:
+            estimator = POOLED if fit.blank[0] else replace(estimator, current=True)
         return self.once(AdjustedFit, estimator).null_model()
 
     def drifted(self, ratio: float) -> "Fits":
@@ -57,4 +57,7 @@ class Fits:
     @cached_property
     def concurrent(self) -> "Fits":
         """The current study alone."""
-        return Fits(self.layout.concurrent(), self.events[:, : self.layout.groups])
+        layout = self.layout.concurrent()
+        return Fits(
+            layout, self.rows[:, : len(layout.plates.cell) if layout.plates else layout.groups]
+        )

@@ -27,7 +27,6 @@ class _RandomStudies:
         self.layout, self.link = layout, link
         columns, within = layout.design.shape[1], np.flatnonzero(layout.within)
         self.between = (layout.design * ~layout.within)[layout.starts]
-        self.inside = layout.design * layout.within
         self.dispersion = columns + layout.level[layout.starts]
         studies = np.arange(len(layout.starts))
         self.jacobian = np.zeros((len(studies), 2 + len(within), columns + levels))
@@ -40,7 +39,7 @@ class _RandomStudies:
         coefficients, k = params[:, : self.between.shape[1]], params[:, self.dispersion]
         eta = coefficients @ self.between.T + layout.offset[layout.starts]
         mean, slope, curve = self.link.mean(eta)
-        effects = coefficients @ self.inside.T
+        effects = layout.effects(coefficients)
         terms = layout.family.study_terms(layout, self.link, events, mean, k, effects)
         value, gradient, hessian = terms
         hessian[..., 0, :] *= slope[..., None]
@@ -61,7 +60,7 @@ class _PlainCells:
         self.design = np.hstack([layout.design, np.zeros((len(layout.sizes), levels))])
 
     def terms(self, events: Array, params: Array) -> Terms:
-        eta = params @ self.design.T + self.layout.offset
+        eta = params @ self.design.T + self.layout.offset + self.layout.known
         value, slope, curve = self.link.loglik(eta, events, self.layout.sizes)
         hessian = (self.design.T * curve[:, None]) @ self.design
         return Terms(value, slope[..., None] * self.design, hessian)
@@ -76,7 +75,7 @@ class Likelihood:
     def __init__(self, layout: Layout, link: Link, plain: Array, levels: int) -> None:
         self.layout, self.link, self.plain, self.levels = layout, link, plain, levels
         self.columns = layout.design.shape[1]
-        shifted = layout.by_study(np.abs(layout.design) @ layout.within)
+        shifted = layout.by_study(layout.moved * 1.0)
         integrate = (shifted[layout.position] > 0) & (not layout.family.conjugate_effects)
         self.blocks: list[tuple[Array, _PlainCells | _RandomStudies]] = []
         if plain.any():

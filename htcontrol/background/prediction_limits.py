@@ -34,6 +34,7 @@ def prediction_limits(
     n_resamples: int = 9999,
     rng: Seed = 0,
     missing: Missing = "drop",
+    weights: Any = None,
 ) -> PredictionLimits:
     """Find limits that a new control group stays within; they replace the historical range.
 
@@ -71,7 +72,7 @@ def prediction_limits(
     if tail * (plan.count + 1) < 1:
         raise DataError(f"n_resamples={plan.count} is too few for alpha={alpha:g}. Raise it.")
     given = formula, data, trials, exposure, history, current, None, scores, missing
-    controls = read_controls(Reader(*given))
+    controls = read_controls(Reader(*given, weights=weights))
     family, events, sizes = controls.family, controls.events, controls.sizes
     if size is None and controls.concurrent is None:
         raise DataError("Give size=, the new control group's number of animals or its exposure.")

@@ -45,7 +45,7 @@ def split_endpoints(source: Reader, by: list[str]) -> list[Endpoint]:
     """Return the endpoints in the order of the data."""
     if not by or not all(isinstance(name, str) for name in by) or len(set(by)) < len(by):
         raise DataError("by must be a column's name, or a list of different names.")
-    for name in ("trials", "exposure"):
+    for name in ("trials", "exposure", "time", "weights"):
         if np.ndim(getattr(source, name)):
             raise DataError(f"In a screen, {name} must be a column's name or a number.")
     # Workers get only the variables that the formula can name.

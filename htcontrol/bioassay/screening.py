@@ -9,6 +9,7 @@ import pandas as pd
 
 from htcontrol import arguments
 from htcontrol.bioassay.endpoints import Endpoint, split_endpoints
+from htcontrol.display import wording
 from htcontrol.errors import DataError, HistoryConflictWarning, Note, issue_warnings
 from htcontrol.numerics.parallel import run_tasks
 from htcontrol.study.reader import Reader
@@ -40,6 +41,7 @@ def screen(
     method: str = "exchangeable",
     missing: arguments.Missing = "drop",
     time: str | None = None,
+    weights: str | float | None = None,
     **options: Any,
 ) -> pd.DataFrame:
     """Run `trend_test` on every endpoint, each with its own history.
@@ -82,7 +84,7 @@ def screen(
     if adjust != "holm":  # find a misspelling now; statsmodels' Holm is slow even on one value
         _adjusted(np.full(1, 0.5), adjust)
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    reader = Reader(*given)
+    reader = Reader(*given, weights)
     endpoints, notes = split_endpoints(reader, by), reader.notes
     tasks = [(endpoint, method, settings) for endpoint in endpoints]
     rows = run_tasks(_row, tasks, arguments.workers(n_jobs), "Screening")
@@ -116,6 +118,11 @@ def _screen_notes(rows: list[dict[str, Any]], tested: int, adjust: str | None) -
         )
         if count
     ]
+    texts = Counter(text for row in rows for text in row.get("warned", ()))
+    notes += [
+        Note(f"In {wording.counted(n, 'endpoint')}: {text}", UserWarning)
+        for text, n in texts.most_common(3)
+    ]
     resamples = max(row.get("resamples", 0) for row in rows)
     if adjust is not None and resamples and tested / (resamples + 1) > 0.05:
         text = (
@@ -144,6 +151,8 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
     except DataError as error:
         return {"note": f"Not tested. {error}", "error": str(error)}
     study, remarks = test.study, [endpoint.note, *(note.text for note in test.notes)]
+    if test.alone is not test and test.alone.outcome.variance > 0:
+        remarks += [f"Without history: {text[0].lower()}{text[1:]}" for text, _ in test.alone.notes]
     doses, events, sizes = study.dose_groups
     past, past_sizes = study.history
     row: dict[str, Any] = {
@@ -156,6 +165,7 @@ def _row(endpoint: Endpoint, method: str, settings: Settings) -> dict[str, Any]:
         "pvalue_compatibility": test.check and test.check.pvalue,
         "tipping_point": test.tipping_point,
         "warnings": {note.warning for note in test.notes},
+        "warned": [note.text for note in test.notes if note.warning is UserWarning],
         "resamples": test.outcome.tail.resamples,
     }
     if test.stands_alone:

@@ -20,6 +20,7 @@ _EPILOG = """examples:
 _FLAGS = {name: name.replace("_", "-") for name in (
     *("trials", "exposure", "history", "current", "scale", "time", "sheet", "encoding", "decimal"),
     *("method", "alternative", "on_conflict", "n_resamples", "by", "adjust", "term", "scores"),
+    *("weights", "study_length", "k"),
 )} | {"n_jobs": "jobs", "rng": "seed"}  # fmt: skip
 
 
@@ -40,6 +41,8 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--term", metavar="TERM", help="the tested term; by default the first")
     add("--scores", metavar="S", help="doses for labels, as in Control=0,Low=1,High=2")
     add("--time", metavar="COL", help="each animal's time on study, for the poly-k adjustment")
+    add("--study-length", metavar="T", type=float, help="the planned last day, for poly-k")
+    add("--weights", metavar="COL", help="how often each row occurs")
     add("--sheet", metavar="NAME", help="the sheet of SOURCE")
     add("--history-sheet", metavar="NAME", help="the sheet of --history, or else of SOURCE")
     add("--encoding", metavar="NAME", help="of text files; detected by default")
@@ -102,9 +105,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            text = run(options)
+            text, notes = run(options)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             print(f"htcontrol: warning: {_in_flags(message)}", file=sys.stderr)
+        for note in notes:
+            print(f"htcontrol: note: {_in_flags(note)}", file=sys.stderr)
         encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
     except (DataError, MissingExtraError) as error:

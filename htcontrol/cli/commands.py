@@ -39,9 +39,14 @@ def _clustered_example(request: Request, name: str, options: Namespace) -> str:
     return str(test(request.formula, request.data).summary())
 
 
-def run(options: Namespace) -> str:
-    """Do what was asked, and return the text for standard output."""
+def run(options: Namespace) -> tuple[str, list[str]]:
+    """Do what was asked. Return the output, and what reading the files changed."""
     request = read_request(options)
+    notes = [note.text for each in request.inputs for note in each.notes if not note.warning]
+    return _answer(request, options), notes
+
+
+def _answer(request: Request, options: Namespace) -> str:
     entry = request.inputs[0].bundled
     if entry is not None and entry.test != "trend_test":
         return _clustered_example(request, entry.test, options)
@@ -58,5 +63,5 @@ def run(options: Namespace) -> str:
     else:
         table = result.to_frame() if isinstance(result, TrendTest) else result
         content = writing.table_bytes(table, target.suffix.lower())
-    writing.write_atomically(target, content)
+    writing.write_output(target, content)
     return printing.as_json(result) if options.json else f"Wrote {options.output}"

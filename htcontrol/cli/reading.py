@@ -9,7 +9,7 @@ import pandas as pd
 
 from htcontrol.arguments import listing, suggestion
 from htcontrol.datasets import catalog
-from htcontrol.errors import DataError, issue_warnings
+from htcontrol.errors import DataError, issue_warnings, no_effect
 from htcontrol.io.labels import find_header
 from htcontrol.io.reading import parse_table, read_bytes
 from htcontrol.report.request import Input, Request
@@ -58,16 +58,16 @@ def _read(source: str, sheet: str | None, options: Namespace) -> Input:
     name += f" [{sheet}]" if sheet else ""
     frame, notes = parse_table(content, name, sheet, options.encoding, options.decimal)
     issue_warnings(notes)
-    return Input(
-        name, path, hashlib.sha256(content).hexdigest(), frame, [n.text for n in notes], entry
-    )
+    return Input(name, path, hashlib.sha256(content).hexdigest(), frame, notes, entry)
 
 
 def _guess_formula(frames: list[pd.DataFrame], by: list[str], options: Namespace) -> str:
     """Write the formula from the usual headers, where they leave no doubt."""
     frame = frames[0]
     taken = {
-        find_header(frame, n) for n in [*by, options.trials, options.exposure, options.time] if n
+        find_header(frame, n)
+        for n in [*by, options.trials, options.exposure, options.time, options.weights]
+        if n
     }
 
     def present(names: tuple[str, ...], among: list[pd.DataFrame] = frames[:1]) -> list[str]:
@@ -138,6 +138,7 @@ def read_request(options: Namespace) -> Request:
         "term": options.term,
         "scores": _scores(options.scores),
         "time": options.time,
+        "weights": _column_or_number(options.weights),
     }
     settings = {
         "alternative": options.alternative,
@@ -147,7 +148,14 @@ def read_request(options: Namespace) -> Request:
         "on_conflict": options.on_conflict,
         "scale": _column_or_number(options.scale),
         "k": options.k,
+        "study_length": options.study_length,
         "continuity": options.continuity,
     }
+    if not by and (options.adjust != "holm" or options.jobs != 1):
+        issue_warnings(
+            [no_effect("--jobs" if options.jobs != 1 else "--adjust", "there is no --by")]
+        )
+    if options.all and options.command == "test" and options.method != "exchangeable":
+        issue_warnings([no_effect("--method", "--all compares every method")])
     adjust = None if options.adjust.lower() == "none" else options.adjust
     return Request(inputs, formula, by, adjust, reading, options.method, settings)

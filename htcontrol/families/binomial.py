@@ -80,7 +80,11 @@ class Binomial(Family):
         return rng.beta(mean / k, (1 - mean) / k, shape)
 
     def draw_events(self, rng: np.random.Generator, sizes: Array, rates: Array) -> Array:
-        return rng.binomial(sizes.astype(np.int64), rates)
+        whole = sizes.astype(np.int64)
+        events = rng.binomial(whole, rates)
+        if (sizes > whole).any():  # an adjusted size has a fraction of one more animal
+            events = np.minimum(events + rng.binomial(1, rates * (sizes - whole)), whole)
+        return events
 
     def raised(self, rates: Array, effect: Array) -> Array:
         return special.expit(special.logit(rates) + effect)
@@ -113,7 +117,7 @@ class Binomial(Family):
         return (events + 0.5) / (size + 1)
 
     def deal(self, rng: np.random.Generator, sizes: Array, total: int, count: int) -> Array:
-        return rng.multivariate_hypergeometric(sizes.astype(np.int64), total, size=count)
+        return rng.multivariate_hypergeometric(np.rint(sizes).astype(np.int64), total, size=count)
 
     def barren_limit(self, seen: float, size: float, tail: float) -> float:
         used = np.arange(size)
@@ -134,7 +138,7 @@ class Binomial(Family):
     def study_terms(
         self, cells: Cells, link: Link, events: Array, mean: Array, k: Array, effects: Array
     ) -> Local:
-        if cells.design[:, cells.within].any():
+        if cells.moved.any():
             return shared_beta(cells, link, events, mean, k, effects)
         return beta_binomial_studies(cells, events, mean, k)
 
@@ -149,20 +153,31 @@ class Binomial(Family):
         # The variance is symmetric, so the upper quantiles may be measured from one.
         return self.variance(np.append(special.betaincinv(a, b, u), special.betaincinv(b, a, u)))
 
+    def distribution(self, means: Array, base: Array, k: Any, trials: Any) -> Any:
+        from scipy import stats  # slow to load
+
+        if not np.any(k):
+            return stats.binom(np.rint(trials).astype(int), means)
+        k = np.maximum(k, 1e-8)
+        return stats.betabinom(np.rint(trials).astype(int), means / k, (1 - means) / k)
+
+    def glm_arguments(self, events: Array, sizes: Array, offsets: Array) -> tuple[Array, dict]:
+        return np.column_stack([events, sizes - events]), {"offset": offsets}
+
     def size_faults(self, events: Array, sizes: Array, name: str, size: str) -> list[Fault]:
         def too_large(i: int) -> str:
             return f"has {sizes[i]:g} in {size!r}, over ten million. Pass it as exposure=."
 
         def too_few(i: int) -> str:
             return (
-                f"has {events[i]:.0f} {name} but only {sizes[i]:.0f} {size}. "
+                f"has {events[i]:.0f} {name} but only {sizes[i]:.10g} {size}. "
                 f"Check the columns {name!r} and {size!r}."
             )
 
         return [(sizes > 1e7, too_large), (events > sizes, too_few)]
 
     def individuals(self, sizes: Array) -> bool:
-        return bool(sizes.size and sizes.max() == 1)
+        return bool(sizes.size and (sizes == 1).all())
 
     def response_factor(self, sizes: Array) -> Array:
         return np.ones(len(sizes))

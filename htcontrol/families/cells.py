@@ -1,6 +1,6 @@
 """Cells sorted by study, and a log-likelihood with a term for each study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ class Cells:
     design: Array  # (cells, columns); column 0 is the intercept
     study: Array
     within: Array  # the columns that act on cells, not on a study's background
+    shifts: Array | None = field(default=None, kw_only=True)  # known effects on the cells
 
     @cached_property
     def starts(self) -> Array:
@@ -27,6 +28,20 @@ class Cells:
     def position(self) -> Array:
         """Each cell's study, as an index into `starts`."""
         return np.searchsorted(self.study[self.starts], self.study)
+
+    @cached_property
+    def moved(self) -> Array:
+        """Mark the cells whose rate need not be their study's background."""
+        return (self.design[:, self.within] != 0).any(axis=1) | (self.known != 0)
+
+    @cached_property
+    def known(self) -> Array:
+        """Each cell's known effect."""
+        return np.zeros(len(self.sizes)) if self.shifts is None else self.shifts
+
+    def effects(self, coefficients: Array) -> Array:
+        """Return each cell's shift of the linear predictor from its study's background."""
+        return coefficients @ (self.design * self.within).T + self.known
 
     def by_study(self, values: Array, axis: int = -1) -> Array:
         """Total values over each study's cells."""

@@ -191,6 +191,14 @@ class Family(ABC):
     def quantile_variances(self, mean: float, k: float, u: Array) -> Array:
         """Return `variance` at the background's lower quantiles `u`, then at its upper ones."""
 
+    @abstractmethod
+    def distribution(self, means: Array, base: Array, k: Any, trials: Any) -> Any:
+        """Return SciPy's distribution of responses with these `means`, on backgrounds of `base`."""
+
+    @abstractmethod
+    def glm_arguments(self, events: Array, sizes: Array, offsets: Array) -> tuple[Array, dict]:
+        """Return the response and the keywords of statsmodels' GLM for some rows."""
+
     # Tables, as users give and read them.
 
     @abstractmethod

@@ -90,7 +90,10 @@ class BorrowedLink(Link):
         mean, slope, curve = self.mean(eta)
         first, second = binomial_slopes(events, sizes, mean)
         value = events * np.log(mean) + (sizes - events) * np.log1p(-mean)
-        return value, first * slope, second * slope * slope + first * curve
+        bend = second * slope * slope + first * curve
+        # Where the log-likelihood is a straight line, Newton's method would take no step at all.
+        least = 1e-9 * second * slope * slope
+        return value, first * slope, np.where(np.abs(bend) < np.abs(least), least, bend)
 
 
 LOGIT, LOG = Link(), _Log()

@@ -135,6 +135,17 @@ class Poisson(Family):
     def quantile_variances(self, mean: float, k: float, u: Array) -> Array:
         return k * np.append(special.gammaincinv(mean / k, u), special.gammainccinv(mean / k, u))
 
+    def distribution(self, means: Array, base: Array, k: Any, trials: Any) -> Any:
+        from scipy import stats  # slow to load
+
+        if not np.any(k):
+            return stats.poisson(means)
+        shape = base / np.maximum(k, 1e-9 * base / np.maximum(means, 1))
+        return stats.nbinom(shape, shape / (shape + means))
+
+    def glm_arguments(self, events: Array, sizes: Array, offsets: Array) -> tuple[Array, dict]:
+        return events, {"exposure": sizes}
+
     def size_faults(self, events: Array, sizes: Array, name: str, size: str) -> list[Fault]:
         def impossible(i: int) -> str:
             return (

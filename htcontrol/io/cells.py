@@ -3,11 +3,13 @@
 import datetime
 import re
 import unicodedata
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from htcontrol.io.labels import INCIDENCE
 
-MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", ".", "-", "--", "–", "—"}
+MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null"}
+DASHES = {".", "-", "--", "–", "—"}  # missing among numbers, but labels among words
 TRUTH = {"true": True, "wahr": True, "vrai": True, "false": False, "falsch": False, "faux": False}
 CONTROL = re.compile(
     r"(?:0 ?[(\[]?)?(?:(?:(?:vehicle|solvent|negative|untreated|concurrent|historical|chamber) )?"
@@ -18,6 +20,13 @@ CONTROL = re.compile(
 KNOWN_UNIT = re.compile(
     r"(?:[mµnk]?g|pp[mbt]|[mµn](?:m|l|mol)|m?gy|iu|days?|w(?:ee)?ks?)(?:[/ ].*)?"
 )
+
+# A spreadsheet's errors, and the marks that `read_table` leaves for a cell that only looks filled.
+_BROKEN = re.compile(r"#(REF!|DIV/0!|VALUE!|NAME\?|NUM!|NULL!|SPILL!|CALC!|\S+(?= in cell ))")
+_REPAIRS = {
+    "UNCALCULATED": "a formula with no value. Open the workbook, and save it again.",
+    "MERGED": "a number merged over several rows. Unmerge it, and type each row's own.",
+}
 
 _PLAIN_FORMS = str.maketrans({"\u200b": "", "\u2060": "", "\ufeff": "", "\xad": "", "\u2212": "-"})
 _PLAIN_FORMS |= {0xFF00 + code - 32: chr(code) for code in range(33, 127)}  # full-width forms
@@ -39,6 +48,14 @@ _DATE = re.compile(
     rf"\d+[-. ]+{_MONTH}(?:[-. ]+\d+)?|{_MONTH}[-. ]+\d+|\d+([-/.])\d+\1\d+(?:[ T][\d:]+)?",
     re.IGNORECASE,
 )
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A figure that a merged cell spreads over a later row."""
+
+    value: Any
+    place: str
 
 
 class Figure(NamedTuple):
@@ -76,6 +93,14 @@ def read_figure(text: str) -> Figure | None:
     }
     unit = re.sub(r"^(?:u|μ|mc)(?=[glm])", "µ", re.sub(" ?/ ?", "/", unit.lower()))
     return Figure(values, digits, unit) if values else None
+
+
+def broken(cell: Any) -> str | None:
+    """Finish a sentence about a cell that holds no value, though it is not empty."""
+    if isinstance(cell, str) and "\ufffd" in cell:
+        return "with a control character or a damaged one. Type it again."
+    match = _BROKEN.match(cell) if isinstance(cell, str) else None
+    return match and _REPAIRS.get(match[1], "a spreadsheet's error. Correct it in the workbook.")
 
 
 def is_incidence(cell: Any) -> bool:

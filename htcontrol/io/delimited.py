@@ -5,7 +5,6 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import islice
 
 from htcontrol.errors import DataError, Note, require
 from htcontrol.io.grid import MOST_CELLS, Grid
@@ -30,7 +29,7 @@ def _detect(content: bytes, notes: list[Note]) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if len(_CONTROL.findall(head.decode("latin-1"))) > len(head) / 50:
+    if len(_CONTROL.findall(head.decode("latin-1"))) > max(len(head) / 50, 40):
         raise DataError(_BINARY)
     try:
         content.decode("utf-8")
@@ -69,28 +68,32 @@ def decode(content: bytes, encoding: str | None, notes: list[Note]) -> str:
         ) from None
     if found := _CONTROL.search(text):
         line = text.count("\n", 0, found.start()) + 1
-        raise DataError(f"Row {line} holds the control character {found.group()!r}. Remove it.")
-    return text
+        notes.append(Note(f"Control characters, as in row {line}, were replaced by \ufffd."))
+    return _CONTROL.sub("\ufffd", text)
 
 
 def _agreement(head: str, delimiter: str) -> int:
     """Count the lines that have the commonest number of cells, if that is more than one."""
-    reader = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
-    try:
-        widths = Counter(len(row) for row in islice(reader, 200) if len(row) > 1)
-    except csv.Error:
-        return 0
-    return max(widths.values(), default=0)
+    counts = (len(re.findall(f"[{delimiter}]", line)) for line in head.split("\n")[:200])
+    return max(Counter(filter(None, counts)).values(), default=0)
 
 
 def _delimiter(text: str) -> str:
-    head = text[:100_000]
+    """Pick the sign that splits the most lines alike. Quoted text has no vote."""
+    quoted = r"""(?:^|(?<=[\t;|, ]))"(?:[^"]|"")*"(?= *(?:[\t;|, ]|$))"""
+    head = re.sub(quoted, "q", re.sub("\r\n?", "\n", text[:100_000]), flags=re.MULTILINE)
     counts = {delimiter: _agreement(head, delimiter) for delimiter in "\t;|,"}
     if max(counts.values()) == 0:
-        lines = len([line for line in head.splitlines()[:200] if line.strip()])
-        return " " if _agreement(head, " ") >= max(lines - 1, 2) else ","
-    # Commas may be decimal marks, so another sign wins unless it is clearly rarer.
-    return next(sign for sign, count in counts.items() if count >= 0.8 * max(counts.values()))
+        lines = len([line for line in head.split("\n")[:200] if line.strip()])
+        spaced = re.sub(" +", " ", re.sub("(?m)^ +", "", head))
+        return " " if _agreement(spaced, " ") >= max(lines - 1, 2) else ","
+    # Commas may be decimal marks, so another sign wins unless it is clearly rarer. But a sign
+    # that the header lacks is only text in some column.
+    likely = [sign for sign, count in counts.items() if count >= 0.8 * max(counts.values())]
+    first = next(line for line in head.split("\n") if any(sign in line for sign in likely))
+    if counts[likely[0]] < max(counts.values()) and likely[0] not in first:
+        return max(likely, key=counts.__getitem__)
+    return likely[0]
 
 
 def split(text: str) -> tuple[Grid, str]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from htcontrol.arguments import listing
 from htcontrol.errors import DataError, Note
-from htcontrol.io.cells import KNOWN_UNIT, MISSING, is_figure, tidy
+from htcontrol.io.cells import DASHES, KNOWN_UNIT, MISSING, broken, is_figure, tidy
 
 # Rows by their number in the file. Tuples of text cost the garbage collector nothing.
 Grid = dict[int, Sequence[Any]]
@@ -40,9 +40,11 @@ def header_names(cells: list[Any]) -> list[str]:
     """Trim headers and put them in lower case. An empty one is named by its position."""
     texts = [f"{cell:g}" if isinstance(cell, float) else str(tidy(cell)) for cell in cells]
     names = [text.lower() or f"column {place}" for place, text in enumerate(texts, 1)]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise DataError(f"Several columns are named {listing(repeated)}. Give each its own name.")
-    return names
+    counts = Counter(names)
+    if doses := [name for name in counts if counts[name] > 1 and name == "dose"]:
+        raise DataError(f"Several columns are named {listing(doses)}. Give each its own name.")
+    # Others that repeat get their position, so that no formula finds one of them by chance.
+    return [name + f" #{place}" * (counts[name] > 1) for place, name in enumerate(names, 1)]
 
 
 def _header_line(rows: Grid) -> int:
@@ -69,7 +71,11 @@ def _footnote_lines(body: Grid, width: int) -> list[int]:
     found: list[int] = []
     for line in reversed(list(body)[1:] if width > 1 else []):
         cells = _filled(body[line])
-        if _has_figures(cells) or any(str(cell).lower() in MISSING for cell in cells):
+        if (
+            _has_figures(cells)
+            or any(str(c)[0] == "#" and broken(c) for c in cells)
+            or any(str(cell).lower() in MISSING | DASHES for cell in cells)
+        ):
             break
         prose = re.search(r"^\W|:|\w \w+ \w", str(cells[0]))
         if len(cells) > 1 and not prose and (line - 1 in body or len(cells) == width):

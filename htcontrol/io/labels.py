@@ -11,8 +11,10 @@ SPREADSHEET_DATE = (
     "A spreadsheet has probably turned an incidence such as 1/20 into a date. Format the column "
     "as text, and type it again."
 )
+SPELLING = "spelling"  # in a frame's attrs: the decimal mark given, and the delimiter found
+NAMES_A_GROUP = re.compile(r"study|\blab|year|dos|conc|histori|experiment|assay|group|strain|sex")
 DOSE_LIKE = re.compile("dos|conc", re.IGNORECASE)
-INCIDENCE = re.compile(r"\s*(\d+)\s*/\s*(\d+)\s*(?:[(\[]\s*[\d.,]+\s*%?\s*[)\]])?\s*")
+INCIDENCE = re.compile(r"\s*(\d+)\s*/\s*(\d+)\s*(?:[(\[]\s*[\d.,]+\s*%?\s*[)\]])?[\s*†‡ᵃᵇᶜᵈ]*")
 
 
 def folded(value: Any) -> str:

@@ -9,10 +9,13 @@ import pandas as pd
 from htcontrol.arguments import choice
 from htcontrol.errors import DataError, Note, issue_warnings
 from htcontrol.io import binary, delimited
+from htcontrol.io.binary import read_parquet
 from htcontrol.io.columns import clean_columns
 from htcontrol.io.grid import find_table, header_names
-from htcontrol.io.labels import LOOSE_HEADERS
+from htcontrol.io.labels import LOOSE_HEADERS, SPELLING
+from htcontrol.io.sas import SAS7BDAT, TRANSPORT, read_sas
 from htcontrol.io.totals import drop_summary_rows
+from htcontrol.io.workbooks import is_workbook, read_workbook
 
 _FOREIGN = {
     b"%PDF": "a PDF",
@@ -51,12 +54,18 @@ def parse_table(
     notes, delimiter = list[Note](), ""
     decimal = decimal if decimal is None else choice("decimal", decimal, ".,")
     try:
-        if binary.is_workbook(content):
-            frame = find_table(binary.read_workbook(content, sheet, notes), notes)
-        elif sheet is not None:
+        named = content.startswith((b"PAR1", TRANSPORT, SAS7BDAT))
+        if encoding is not None and (is_workbook(content) or content.startswith(b"PAR1")):
+            notes.append(Note("encoding= has no effect: this format records its own.", UserWarning))
+        if is_workbook(content):
+            frame = find_table(read_workbook(content, sheet, notes), notes)
+        elif sheet is not None and not content.startswith(TRANSPORT):
             raise DataError("It is not a workbook, and has no sheets. Leave out sheet=.")
-        elif (typed := binary.read_typed(content, encoding)) is not None:
-            frame = typed.set_axis(header_names(list(typed.columns)), axis=1)
+        elif named:
+            parquet = content.startswith(b"PAR1")
+            frame = read_parquet(content) if parquet else read_sas(content, sheet, encoding, notes)
+            frame = frame.set_axis(header_names(list(frame.columns)), axis=1)
+            frame = frame.set_axis(range(1, len(frame) + 1))
         else:
             for start, kind in _FOREIGN.items():
                 if content.startswith(start) and (start != b"<" or content.rstrip().endswith(b">")):
@@ -69,7 +78,7 @@ def parse_table(
         frame = clean_columns(frame, decimal, delimiter, notes)
     except DataError as error:
         raise DataError(f"{name}: {error}") from None
-    frame.attrs[LOOSE_HEADERS] = True
+    frame.attrs.update({LOOSE_HEADERS: True, SPELLING: [decimal, delimiter]})
     return frame, [Note(f"{name}: {text}", kind) for text, kind in notes]
 
 
@@ -83,8 +92,10 @@ def read_table(
     """Read a table as people really save it: CSV, TSV, xlsx, xls, SAS or Parquet.
 
     Titles, empty rows, footnotes and totals are left out. Headers are trimmed and put in lower
-    case, and a formula matches them in any case. Doses such as ``10 mg/kg`` or ``Control`` become
-    numbers; incidences such as ``2/50`` stay text, and serve as a response. Input over 500 MB
+    case, and a formula matches them in any case. A column becomes numbers only if every cell is
+    understood, as ``10 mg/kg`` and ``Control`` are among doses. Any other stays text, for the
+    analysis that uses it to read or to refuse.
+    Input over 500 MB
     unpacked, or 20 million cells of text or xlsx, is refused. Anything but UTF-8 or UTF-16 text
     needs the ``files`` extra.
 
@@ -96,7 +107,7 @@ def read_table(
     encoding : str, optional
         For text and SAS files. It is detected by default.
     decimal : {".", ","}, optional
-        Needed only where the file cannot tell whether ``1,250`` is above a thousand.
+        Needed only where a column cannot tell whether ``1,250`` is above a thousand.
 
     Returns
     -------

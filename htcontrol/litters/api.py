@@ -9,14 +9,13 @@ from scipy import special
 
 from htcontrol import arguments
 from htcontrol.display.wording import how_found
-from htcontrol.errors import DataError, Note, issue_warnings
+from htcontrol.errors import DataError, Note, issue_warnings, no_effect
 from htcontrol.litters.reading import LitterRows, read_litters
 from htcontrol.litters.result import LitterTest
 from htcontrol.litters.score import LITTER_METHODS, Litters, orthonormal_doses
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Tail
 from htcontrol.numerics.tails import Alternative, normal_tail
-from htcontrol.study.table import caller_namespace
 from htcontrol.trend.adjustments import OVERDISPERSION_LEVEL
 
 _NAMES = ("linear", "quadratic", "cubic", "quartic", "quintic")
@@ -37,6 +36,7 @@ def litter_trend_test(
     n_resamples: int | None = None,
     rng: arguments.Seed = 0,
     missing: arguments.Missing = "drop",
+    weights: Any = None,
 ) -> LitterTest:
     """Test for a polynomial trend in proportions whose outcomes are correlated within litters.
 
@@ -77,11 +77,11 @@ def litter_trend_test(
     )
     degree, plan = (
         arguments.whole("degree", degree),
-        arguments.resampling(calibrate, n_resamples, rng),
+        arguments.resampling(arguments.flag("calibrate", calibrate), n_resamples, rng),
     )
     if degree > 1 and side != "two-sided":
         raise DataError(f"A trend of degree={degree} has no direction. Leave out alternative=.")
-    rows = read_litters(formula, data, trials, cluster, scores, missing, caller_namespace())
+    rows = read_litters(formula, data, trials, cluster, scores, missing, weights)
     if degree >= len(rows.doses):
         raise DataError(
             f"degree={degree} needs {degree + 1} doses, but {rows.term!r} has {len(rows.doses)}. "
@@ -95,6 +95,12 @@ def litter_trend_test(
     asymptotic = _asymptotic(z, informative, side)
     tails = [Tail(p, "asymptotic") for p in asymptotic]
     notes = [*rows.notes, *_notes(litters, rows, method, informative)]
+    if (plan is None or method == "binomial") and (
+        n_resamples is not None or not arguments.is_default_seed(rng)
+    ):
+        notes.append(
+            no_effect("rng=" if n_resamples is None else "n_resamples=", "nothing is permuted")
+        )
     if plan is not None and method != "binomial" and informative.any():
 
         def draw(generator: np.random.Generator, count: int) -> list[Array]:

@@ -1,6 +1,5 @@
 """Read litters by dose."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from htcontrol.numerics.arrays import Array
 from htcontrol.study.clusters import cluster_ids, kept_rows, note_single_outcomes, pool_clusters
 from htcontrol.study.formula import parse
 from htcontrol.study.response import read_response
-from htcontrol.study.table import Table
+from htcontrol.study.table import Table, caller_namespace
 from htcontrol.study.terms import Terms
 
 
@@ -35,27 +34,30 @@ def read_litters(
     cluster: str | None,
     scores: Any,
     missing: str,
-    namespace: Mapping[str, Any],
+    weights: Any,
 ) -> LitterRows:
     """Read `affected / fetuses ~ dose`."""
-    parts, table, notes = parse(formula), Table(data, namespace), list[Note]()
+    parts, table = parse(formula), Table(data, caller_namespace())
+    notes = table.notes
+    if parts.offset:
+        raise DataError("This test takes no offset. Remove it from the formula.")
     if parts.groups:
         raise DataError(
             f"The litter tests take no historical controls or strata. Remove '| "
             f"{' + '.join(parts.groups)}' from the formula, and any historical rows from the data."
         )
     terms = Terms(parts.terms, table, None, scores, notes)
+    terms.scale.skip_positive_controls(table)
     response = read_response(table, parts.response, trials, None, BINOMIAL, notes)
     doses = terms.scale.read(table)
     absent = {terms.scale.name: np.isnan(doses)}
     ids = cluster_ids(table, cluster, absent)
-    keep = kept_rows(table, response, absent, missing, notes)
+    keep = kept_rows(table, response, absent, missing, weights)
     levels, firsts, group = np.unique(doses[keep], return_index=True, return_inverse=True)
-    rows = np.flatnonzero(keep)
     design = None
     if not terms.covariates:
-        design = terms.learn(doses[keep], {}, False, lambda i: table.row(rows[i]))
-    if design is None or design.shape[1] > 2:
+        design = terms.learn(doses[keep], {}, keep >= 0, lambda i: table.row(keep[i]))
+    if design is None or design.shape[1] != 2:
         raise DataError(
             f"The litter tests take the dose alone, not {parts.terms!r}. For curvature, pass "
             "degree=."

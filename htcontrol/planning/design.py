@@ -13,7 +13,7 @@ from htcontrol import arguments
 from htcontrol.arguments import Seed
 from htcontrol.background.agreement import borrowed
 from htcontrol.background.draws import NullModel
-from htcontrol.errors import DataError
+from htcontrol.errors import DataError, issue_warnings, no_effect
 from htcontrol.families import FAMILIES
 from htcontrol.numerics.parallel import run_tasks
 from htcontrol.planning.simulation import Procedure, count_rejections
@@ -199,6 +199,10 @@ class Design(Stored):
         if not (effects.size and levels.size):
             raise DataError("effect and alpha each need at least one value.")
         scaled = arguments.flag("estimate_scale", estimate_scale) and self.scale is not None
+        if not estimate_scale and self.scale is None:
+            issue_warnings([no_effect("estimate_scale=", "the design has no scale")])
+        if plan is None and n_resamples != 999:
+            issue_warnings([no_effect("n_resamples=", "the p-values are asymptotic")])
         layout = self._truth(0).layout
         layout = layout if scaled else replace(layout, plates=None)
         chosen = _methods(layout, methods)
@@ -254,6 +258,7 @@ class Design(Stored):
         @cache
         def reaches(size: int, calibrated: bool | str) -> bool:
             chosen: dict[str, Any] = options | {"calibrate": calibrated}
+            chosen |= {"n_resamples": 999} if calibrate and not calibrated else {}
             return replace(self, size=size).power(effect, [method], **chosen)["power"][0] >= power
 
         # The quick asymptotic search gives the calibrated one a close start.

@@ -16,6 +16,9 @@ class Estimate(NamedTuple):
     converged: bool
     iterations: int
     notes: list[str]
+    cov_type: str = "nonrobust"
+    constraints: tuple[Array, Array] | None = None
+    use_t: bool = False
 
 
 def limit_values(point: Array, escape: Array) -> Array:

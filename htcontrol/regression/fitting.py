@@ -1,5 +1,6 @@
 """The start and the end of a fit: its options, and what must be said of where it stopped."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,21 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparatio
 from htcontrol.arguments import listing
 from htcontrol.background.newton import Optimum, dispersion_ceiling
 from htcontrol.background.separation import edge_is_infinite
-from htcontrol.errors import DataError, Note, issue_warnings
+from htcontrol.errors import Note, issue_warnings, no_effect
 from htcontrol.numerics.arrays import Array
 from htcontrol.regression.estimate import Estimate
 from htcontrol.regression.specification import Specification
+from htcontrol.regression.units import Units, sandwich
 from htcontrol.trend.notes import history_notes
 
 
 def check_fit_options(options: dict[str, Any]) -> None:
-    """Accept statsmodels' options that cannot change the answer, and refuse the others."""
-    for name, value in options.items():
-        if name == "cov_type" and value != "nonrobust":
-            raise DataError(
-                f"cov_type={value!r} needs many independent units for each parameter, but one "
-                "study holds all that is known of the dose. Leave it out."
-            )
-        if name not in ("cov_type", "disp", "full_output", "skip_hessian"):
+    """Accept statsmodels' options that we have, or that cannot change the answer."""
+    for name in options:
+        if name not in ("cov_type", "cov_kwds", "use_t", "disp", "full_output", "skip_hessian"):
             raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
+    if options.get("cov_kwds") and options.get("cov_type", "nonrobust") == "nonrobust":
+        issue_warnings([no_effect("cov_kwds=", "there is no cov_type=")])
 
 
 def _failure(spec: Specification, names: list[str], found: Optimum, escape: Array) -> Note | None:
@@ -37,9 +36,9 @@ def _failure(spec: Specification, names: list[str], found: Optimum, escape: Arra
             "groups have no events or only events. trend_test() is unaffected."
         )
         return Note(text, PerfectSeparationWarning)
-    rates = spec.link.mean(layout.design @ found.params[:columns])[0]
+    rates = spec.link.mean(layout.design @ found.params[:columns] + layout.known)[0]
     reachable = ~edge_is_infinite(spec.link)
-    if not spec.canonical and (reachable & [rates.min() < 1e-8, rates.max() > 1 - 1e-8]).any():
+    if not spec.canonical and (reachable & [rates.min() < 1e-6, rates.max() > 1 - 1e-8]).any():
         text = (
             "This link takes a group's rate to 0 or 1 or beyond, where the estimates and their "
             "errors do not hold. Use the logit link."
@@ -67,3 +66,19 @@ def finish(
     k = found.params[spec.columns :].max()
     notes += history_notes(spec.layout, spec.study.events, k)
     return Estimate(found.params, covariance, escape, not failures, found.iterations, notes)
+
+
+def with_options(
+    spec: Specification,
+    estimate: Estimate,
+    scores: Callable[[Units], Array],
+    options: dict[str, Any],
+) -> Estimate:
+    """Apply `cov_type` and `use_t`. The estimate's covariance is the model-based one."""
+    estimate = estimate._replace(use_t=bool(options.get("use_t")))
+    if options.get("cov_type", "nonrobust") == "nonrobust":
+        return estimate
+    covariance, notes = sandwich(spec, estimate.covariance / spec.fits.scale[0], scores, options)
+    issue_warnings(notes)
+    texts = [*estimate.notes, *(note.text for note in notes)]
+    return estimate._replace(covariance=covariance, notes=texts, cov_type=options["cov_type"])

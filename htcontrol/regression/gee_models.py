@@ -11,8 +11,8 @@ from htcontrol.background.newton import Optimum
 from htcontrol.background.separation import open_directions
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
-from htcontrol.numerics.matrices import invert
-from htcontrol.regression.fitting import check_fit_options, finish
+from htcontrol.regression.constraints import Subspace, constrained_inverse
+from htcontrol.regression.fitting import check_fit_options, finish, with_options
 from htcontrol.regression.gee_results import GEEResults
 from htcontrol.regression.model import StudyModel
 from htcontrol.study.study import Study
@@ -43,14 +43,36 @@ class _EquationModel(StudyModel, Model):
         -------
         GEEResults
         """
+        return self._fit(None, None, arguments.whole("maxiter", maxiter), options)
+
+    def _fit(self, constraints: Any, start: Any, steps: int, options: dict[str, Any]) -> GEEResults:
         check_fit_options(options)
-        events, scale = self._spec.study.events[None], self._spec.fits.scale[0]
-        equations = Equations.of(self._spec.likelihood)
-        batch = equations.solve(events, np.array([scale]), arguments.whole("maxiter", maxiter))
+        spec, along = self._spec, None
+        events, equations, basis = (
+            spec.study.events,
+            Equations.of(spec.estimable),
+            np.eye(spec.columns),
+        )
+        escape = open_directions(spec.layout, spec.link, events)
+        if constraints is not None:
+            padded = np.pad(constraints[0], ((0, 0), (0, spec.likelihood.levels)))
+            space = Subspace(spec.estimable, padded, constraints[1])
+            basis, escape = space.coefficients, space.escapes(events)
+            along = (space.origin[: spec.columns] + basis @ space.start(events))[None], basis
+        batch = equations.solve(events[None], spec.fits.scale, steps, along)
         found = Optimum(batch.params[0], batch.value[0], batch.converged[0], batch.iterations)
-        covariance = invert(equations.evaluate(events, batch.params)[1][0]) * scale
-        escape = open_directions(self._spec.layout, self._spec.link, events[0])
-        return GEEResults(self, finish(self._spec, self.exog_names, found, covariance, escape))
+        information = equations.evaluate(events[None], batch.params)[1][0]
+        covariance = (
+            constrained_inverse(information, basis, np.ones(spec.columns, bool))
+            * spec.fits.scale[0]
+        )
+        estimate = finish(spec, self.exog_names, found, covariance, escape)._replace(
+            constraints=constraints
+        )
+        estimate = with_options(
+            spec, estimate, lambda units: units.quasi_scores(found.params), options
+        )
+        return GEEResults(self, estimate)
 
 
 class QuantalGEE(_EquationModel):

@@ -5,8 +5,11 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from htcontrol.background.equations import Equations
+from htcontrol.background.likelihood import Likelihood
 from htcontrol.display.summary import Fact
 from htcontrol.errors import UnavailableError
+from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.figures import figure
 from htcontrol.regression.estimate import Estimate
 from htcontrol.regression.results import FitResults
@@ -17,7 +20,7 @@ def _no_likelihood(self: Any) -> NoReturn:
 
 
 class GEEResults(FitResults):
-    """A model fitted by estimating equations. Its covariance is the model-based one.
+    """A model fitted by estimating equations. By default its covariance is the model-based one.
 
     It answers as `LikelihoodResults` does, except where a likelihood is needed.
 
@@ -36,12 +39,12 @@ class GEEResults(FitResults):
     """
 
     _method_suffix, _curve_at = "-gee", "mean"
-    llf = aic = bic = property(_no_likelihood)
+    llf = aic = bic = bic_llf = llnull = llr = llr_pvalue = prsquared = property(_no_likelihood)
+    info_criteria = pseudo_rsquared = llf_scaled = hessv = score_obsv = df_modelwc = llf
+    covjac = covjhj = bsejac = bsejhj = bootstrap = get_nlfun = llf
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
         super().__init__(model, estimate)
-        self.scale, self._df = float(self._spec.fits.scale[0]), float(self._spec.fits.df[0])
-        self.use_t = bool(np.isfinite(self._df))
         k = estimate.point[len(self._names) :]
         values = k * self._spec.family.retained(k) * self.scale
         self.dispersion = (
@@ -52,4 +55,11 @@ class GEEResults(FitResults):
         labels = self._spec.by_level(self._spec.family.words.moment)
         pairs = zip(labels, np.atleast_1d(self.dispersion), strict=True)
         lines: list[Fact] = [(f"Dispersion ({label})", figure(value)) for label, value in pairs]
-        return [*lines, ("Scale", figure(self.scale)), ("Covariance Type", "model-based")]
+        return [
+            *lines,
+            ("Scale", figure(self.scale)),
+            ("Covariance Type", self.cov_type.replace("nonrobust", "model-based")),
+        ]
+
+    def _refit(self, likelihood: Likelihood, events: Array) -> Array:
+        return Equations.of(likelihood).solve(events[None], self._spec.fits.scale).params[0]

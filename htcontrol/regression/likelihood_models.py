@@ -1,6 +1,5 @@
 """The four likelihood models."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -8,17 +7,17 @@ import numpy as np
 from statsmodels.base.model import GenericLikelihoodModel
 
 from htcontrol import arguments
-from htcontrol.background.likelihood import Likelihood
 from htcontrol.background.separation import escapes
 from htcontrol.background.starts import full_regression
 from htcontrol.errors import DataError, UnavailableError
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.arrays import Array
-from htcontrol.numerics.matrices import invert
-from htcontrol.regression.fitting import check_fit_options, finish
+from htcontrol.regression.constraints import Subspace, constrained_inverse
+from htcontrol.regression.fitting import check_fit_options, finish, with_options
 from htcontrol.regression.likelihood_results import LikelihoodResults
 from htcontrol.regression.model import StudyModel
+from htcontrol.regression.units import Units
 from htcontrol.study.study import Study
 
 
@@ -58,31 +57,19 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         return -self.hessian(params)
 
     @cached_property
-    def _units(self) -> tuple[Likelihood, Array, Array, Array]:
-        """The likelihood with plain rows apart, its events, and each unit's constant and place."""
-        study, layout = self._spec.study, self._spec.layout
-        plain = self._spec.plain[study.cell]
-        cells = np.concatenate([study.cell[plain], np.flatnonzero(~self._spec.plain)])
-        sizes = np.concatenate([study.rows.sizes[plain], layout.sizes[~self._spec.plain]])
-        events = np.concatenate([study.rows.events[plain], study.events[~self._spec.plain]])
-        split = replace(layout.cells(cells), sizes=sizes)
-        key = np.where(plain, np.arange(len(plain)) - len(plain), layout.study[study.cell])
-        _, firsts, unit = np.unique(key, return_index=True, return_inverse=True)
-        likelihood = Likelihood(split, self._spec.link, self._spec.plain[cells], self.k_extra)
-        return likelihood, events[None], np.bincount(unit, self._spec.constants), np.argsort(firsts)
+    def _units(self) -> Units:
+        return Units(self._spec, self._spec.plain)
 
     def loglikeobs(self, params: Any) -> Array:
         """Return the log-likelihood of each independent unit, in the order of the data.
 
         A unit is a study or, under a fixed background, a row of the current study.
         """
-        likelihood, events, constants, order = self._units
-        return (likelihood.by_unit(events, self._checked(params))[0][0] + constants)[order]
+        return self._units.loglikes(self._checked(params)[0])
 
     def score_obs(self, params: Any, **kwds: Any) -> Array:
         """Return the gradient of each unit of `loglikeobs`."""
-        likelihood, events, _, order = self._units
-        return likelihood.by_unit(events, self._checked(params))[1][0][order]
+        return self._units.scores(self._checked(params)[0])
 
     def hessian_factor(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: rows of one study are not independent."""
@@ -90,7 +77,7 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
 
     def expandparams(self, params: Any) -> NoReturn:
         """Refuse: parameters cannot be fixed."""
-        raise UnavailableError("Parameters cannot be fixed. Use lr_test or a profile interval.")
+        raise UnavailableError("Parameters cannot be fixed in this way. Use fit_constrained.")
 
     reduceparams = expandparams
 
@@ -110,22 +97,40 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         method : str, optional
             Accepted for statsmodels' sake, as `disp` is. The steps are always Newton's.
         maxiter : int
+        **options
+            `use_t`, and `cov_type`: ``"HC0"`` or ``"cluster"`` is the sandwich whose independent
+            unit is the study, or the row if there is no history. A dispersion of zero is held.
 
         Returns
         -------
         LikelihoodResults
         """
-        check_fit_options(options)
         start = None if start_params is None else self._checked(start_params)
-        events, steps = self._spec.study.events, arguments.whole("maxiter", maxiter)
-        found = full_regression(self._spec.likelihood, events, start, steps)
-        escape = escapes(self._spec.likelihood, events, found.params)
+        return self._fit(None, start, arguments.whole("maxiter", maxiter), options)
+
+    def _fit(
+        self, constraints: Any, start: Any, steps: int, options: dict[str, Any]
+    ) -> LikelihoodResults:
+        check_fit_options(options)
+        spec, basis = self._spec, np.eye(self.nparams)
+        likelihood, events, p = spec.likelihood, spec.study.events, spec.columns
+        if constraints is None:
+            found = full_regression(likelihood, events, start, steps)
+            escape = escapes(likelihood, events, found.params)
+        else:
+            space = Subspace(spec.estimable, *constraints)
+            found, basis = space.maximum(events, steps), space.basis
+            escape = np.vstack(
+                [space.escapes(events), escapes(likelihood, events, found.params)[p:]]
+            )
         free = np.ones(self.nparams, bool)
-        free[-self.k_extra :] = (found.params > 0)[-self.k_extra :] & ~escape[-self.k_extra :, 1]
-        covariance = invert(self.information(found.params), free) * np.outer(free, free)
-        return LikelihoodResults(
-            self, finish(self._spec, self.exog_names, found, covariance, escape)
+        free[p:] = (found.params[p:] > 0) & ~escape[p:, 1]
+        covariance = constrained_inverse(self.information(found.params), basis, free)
+        estimate = finish(spec, self.exog_names, found, covariance, escape)._replace(
+            constraints=constraints
         )
+        estimate = with_options(spec, estimate, lambda units: units.scores(found.params), options)
+        return LikelihoodResults(self, estimate)
 
 
 class BetaBinomial(_LikelihoodModel):

@@ -64,7 +64,7 @@ class LikelihoodRatioTest(Result):
 def _one_study(self: Any) -> NoReturn:
     raise UnavailableError(
         "A covariance from the units' scores needs many units for each parameter, but one study "
-        "holds all that is known of the dose. Use cov_params() or bootstrap()."
+        "holds all that is known of the dose. Use bootstrap(), or fit(cov_type='HC0')."
     )
 
 
@@ -106,6 +106,62 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         """Each independent unit's gradient at the estimates."""
         return self.model.score_obs(self._estimate.point)
 
+    def _refit(self, likelihood: Likelihood, events: Array) -> Array:
+        return full_regression(likelihood, events).params
+
+    @cached_property
+    def llnull(self) -> float:
+        """The log-likelihood of the model with only an intercept and the dispersion."""
+        model, params = self._null
+        value = model.total(self._spec.study.events[None], params[None])[0][0]
+        return float(value + self._spec.constants.sum())
+
+    @property
+    def llr(self) -> float:
+        """The likelihood-ratio statistic of all the terms together."""
+        return max(2 * (self.llf - self.llnull), 0.0)
+
+    @property
+    def llr_pvalue(self) -> float:
+        """Its chi-squared p-value."""
+        self._need_freedom("llr_pvalue")
+        return float(special.chdtrc(self.df_model, self.llr)) if self.df_model else 1.0
+
+    def pseudo_rsquared(self, kind: str = "cs") -> float:
+        """Return Cox and Snell's measure (``"cs"`` or ``"lr"``), or McFadden's (``"mcf"``)."""
+        kinds = ("cs", "lr", "cox-snell", "mcf", "mcfadden")
+        if arguments.choice("kind", kind, kinds).startswith("mcf"):
+            return 1 - self.llf / self.llnull
+        return float(-np.expm1(-self.llr / self.nobs))
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo R-squared, as statsmodels' discrete models have it."""
+        return self.pseudo_rsquared("mcf")
+
+    def info_criteria(self, crit: str, scale: Any = None, dk_params: int = 0) -> float:
+        """Return ``"aic"``, ``"bic"`` or ``"qaic"``. A dispersion counts as a parameter."""
+        crit, count = (
+            arguments.choice("crit", crit, ("aic", "bic", "qaic")),
+            self.df_modelwc + dk_params,
+        )
+        if crit == "qaic":
+            return -2 * self.llf / arguments.number("scale", scale, 0) + 2 * (count + 1)
+        return float(-2 * self.llf + count * (2 if crit == "aic" else np.log(self.nobs)))
+
+    @property
+    def bic_llf(self) -> float:
+        """The same as `bic`."""
+        return self.bic
+
+    def llf_scaled(self, scale: float | None = None) -> float:
+        """Return the log-likelihood over a scale."""
+        return self.llf / (scale or 1)
+
+    def _need_freedom(self, call: str) -> None:
+        if self._estimate.constraints is not None:
+            raise UnavailableError(f"{call} needs a fit without constraints. Compare llf instead.")
+
     def get_nlfun(self, fun: Any) -> NoReturn:
         """Refuse, as statsmodels does."""
         raise UnavailableError("statsmodels does not implement get_nlfun. Use get_prediction.")
@@ -115,6 +171,7 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         return [(name, wording.fixed(value, 3)) for name, value in criteria]
 
     def _profile(self, alpha: float, places: Array) -> Array:
+        self._need_freedom("A profile interval")
         likelihood, estimate = self._spec.likelihood, self._estimate
         layout, drop = likelihood.layout, special.chdtri(1, alpha) / 2
         usual = np.full(len(self._names), dispersion_unit(layout))
@@ -139,11 +196,12 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         -------
         LikelihoodRatioTest
         """
+        self._need_freedom("lr_test")
         model, terms = self.model, self._spec.study.terms
         layout = self._spec.layout
         events = self._spec.study.events
         dispersion = self._spec.family.words.dispersion
-        term = terms.tested if term is None else term
+        term = (terms.tested or dispersion) if term is None else term
         term = (
             term
             if term in terms.slices
@@ -183,6 +241,8 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
             As in statsmodels. A replicate with an infinite estimate stays in `results`, but not
             in the mean and the standard deviation; a warning counts them.
         """
+        self._need_freedom("bootstrap")
+        self._need_dose("bootstrap")
         model, generator = self.model, np.random.default_rng(arguments.seed(rng))
         results = np.full((arguments.whole("nrep", nrep, 2), len(self._names)), np.nan)
         for row in results:

@@ -1,24 +1,45 @@
 """What the likelihood models and the estimating-equation models share."""
 
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from htcontrol import arguments
 from htcontrol.arguments import Missing
-from htcontrol.errors import issue_warnings
+from htcontrol.errors import DataError, issue_warnings
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.regression.arrays import source_of_arrays
-from htcontrol.regression.prediction import linear_predictor, row_exposure
+from htcontrol.regression.constraints import read_constraints
+from htcontrol.regression.prediction import linear_predictor, row_terms
 from htcontrol.regression.specification import Specification
 from htcontrol.storage import Stored
 from htcontrol.study.reader import Reader
 from htcontrol.study.reading import read_study, rebuild_study
 from htcontrol.study.rows import Rows
 from htcontrol.study.study import Study
-from htcontrol.study.table import as_frame
+from htcontrol.study.table import as_frame, caller_namespace
+
+
+def _weights(weights: Any, freq_weights: Any) -> Any:
+    if weights is not None and freq_weights is not None:
+        raise DataError("weights and freq_weights mean the same. Give one of them.")
+    return freq_weights if weights is None else weights
+
+
+def _namespace(eval_env: Any) -> Mapping[str, Any]:
+    """As in statsmodels, a number counts frames up from the caller's, and −1 is none."""
+    if eval_env is None or isinstance(eval_env, int):
+        return {"np": np} if eval_env == -1 else caller_namespace(eval_env or 0)
+    variables = getattr(eval_env, "namespace", eval_env)
+    if not hasattr(variables, "__getitem__"):
+        raise DataError(
+            f"eval_env must be a depth, a dict or patsy's environment, not {eval_env!r}."
+        )
+    return ChainMap(variables, {"np": np})
 
 
 class StudyModel(Stored):
@@ -39,9 +60,13 @@ class StudyModel(Stored):
         current: Any = None,
         dispersion_by: Any = None,
         missing: Missing = "drop",
+        offset: Any = None,
+        freq_weights: Any = None,
+        weights: Any = None,
         **options: Any,
     ) -> None:
         given = {"trials": trials, "exposure": exposure, "current": current, "missing": missing}
+        given |= {"offset": offset, "weights": _weights(weights, freq_weights)}
         source = source_of_arrays(endog, exog, historical, dispersion_by, **given)
         labelled = any(isinstance(array, pd.Series | pd.DataFrame) for array in (endog, exog))
         self._setup(read_study(source, self._family), labelled=labelled, **options)
@@ -53,6 +78,7 @@ class StudyModel(Stored):
         formula: str,
         data: Any,
         subset: Any = None,
+        drop_cols: Sequence[str] | None = None,
         *,
         trials: Any = None,
         exposure: Any = None,
@@ -62,26 +88,48 @@ class StudyModel(Stored):
         scores: Mapping[Any, float] | None = None,
         dispersion_by: str | None = None,
         missing: Missing = "drop",
+        offset: Any = None,
+        freq_weights: Any = None,
+        weights: Any = None,
+        eval_env: Any = None,
         **options: Any,
     ) -> Any:
         """Build the model from ``response ~ terms | history``.
 
-        The other arguments are those of `trend_test`.
+        ``tumors ~ 1`` fits history alone. The other arguments are those of `trend_test`.
 
         Parameters
         ----------
         subset : array_like, optional
             The rows to keep, as a mask or as labels.
+        drop_cols : list of str, optional
+            Columns of the design matrix to leave out.
+        offset : str or array_like, optional
+            Added to the linear predictor.
+        freq_weights : str or array_like, optional
+            statsmodels' name for `weights`.
+        eval_env : int, dict or patsy.EvalEnvironment, optional
+            Where the formula finds variables: by default the caller's.
         dispersion_by : str, optional
             A column whose levels each get their own dispersion.
         **options
             `link`; for the estimating-equation models also `background` and, for counts, `scale`.
         """
+        weights = _weights(weights, freq_weights)
         if subset is not None:
-            data = as_frame(data).loc[subset]
+            whole = as_frame(data)
+            rows = pd.Series(np.arange(len(whole)), whole.index).loc[subset].to_numpy()
+            data = whole.iloc[rows]
+            offset, weights = (
+                np.asarray(value)[rows] if np.shape(value) == (len(whole),) else value
+                for value in (offset, weights)
+            )
         given = formula, data, trials, exposure, history, current, term, scores, missing
-        source = Reader(*given, dispersion_by=dispersion_by)
-        model = cls._of_study(read_study(source, cls._family), labelled=True, **options)
+        dropped = [drop_cols] if isinstance(drop_cols, str) else list(drop_cols or ())
+        reader = Reader(*given, None, weights, dispersion_by, offset, dropped, _namespace(eval_env))
+        model = cls._of_study(
+            read_study(reader, cls._family, dose_needed=False), labelled=True, **options
+        )
         issue_warnings(specification(model).notes)
         return model
 
@@ -102,19 +150,20 @@ class StudyModel(Stored):
         self._spec = Specification(study, labelled, link, self.background, scale)
         self.link, layout, rows = self._spec.given_link, study.layout, study.rows
         dispersions = self._spec.by_level(study.family.words.dispersion)
-        endog = pd.Series(rows.events, rows.index, name=rows.response)
-        exog = pd.DataFrame(layout.design[study.cell], rows.index, study.terms.names)
+        spec = self._spec
+        endog = pd.Series(spec.events, spec.index, name=rows.response)
+        exog = pd.DataFrame(layout.design[spec.cell], spec.index, study.terms.names)
         extras = {"extra_params_names": dispersions} if extra else {}
         super().__init__(endog, exog, hasconst=True, **extras)  # type: ignore[call-arg]
         self.formula = rows.formula
-        self.historical = rows.study > 0
-        setattr(self, study.family.words.size_argument, rows.sizes)
+        self.historical, self.freq_weights = layout.study[spec.cell] > 0, spec.weights
+        setattr(self, study.family.words.size_argument, spec.sizes)
         self.initialize()
 
     def initialize(self) -> None:
         """Count the degrees of freedom by the parameters, dispersions included."""
         # statsmodels counts columns by a rank that depends on the unit of dose.
-        rows, columns = self.data.exog.shape
+        rows, columns = self._spec.weights.sum(), self._spec.columns
         self.df_model, self.df_resid = columns - 1.0, float(rows - len(self.data.xnames))
 
     def predict(
@@ -123,8 +172,19 @@ class StudyModel(Stored):
         """Predict from parameters and a design matrix; the results' `predict` takes a frame."""
         design = self.data.exog if exog is None else np.atleast_2d(np.asarray(exog, float))
         eta = linear_predictor(self._spec, np.asarray(params, float), design, which)[0]
-        factor = row_exposure(self._spec, exposure, exog is None, len(design))
+        shift, factor = row_terms(self._spec, exposure, None, exog is None, len(design))
+        eta = eta + shift
         return eta + np.log(factor) if which == "linear" else self._spec.link.mean(eta)[0] * factor
+
+    def fit_constrained(self, constraints: Any, start_params: Any = None, **options: Any) -> Any:
+        """Fit under linear constraints, such as ``"dose = 0"``, in any form that `t_test` takes."""
+        matrix, values = read_constraints(list(self.data.xnames), constraints)
+        steps = arguments.whole("maxiter", options.pop("maxiter", 500))
+        options.pop("method", None)
+        return self._fit((matrix, values), None, steps, options)
+
+    def _fit(self, constraints: Any, start: Any, steps: int, options: dict[str, Any]) -> Any:
+        raise NotImplementedError
 
     def _options(self) -> dict[str, Any]:
         return {"link": None if self._spec.canonical else self.link}

@@ -21,7 +21,7 @@ def current_shift(layout: Layout, link: Link, events: Array, params: Array) -> t
         return 0.0, 0.0
     natural = layout.family.link
     centre = (layout.design[0] * ~layout.within) @ coefficients
-    effects = (layout.design[current] * layout.within) @ coefficients
+    effects = layout.effects(coefficients)[current]
     mean = link.mean(np.array([centre]))[0]
 
     def terms(place: float) -> tuple[float, float, float, float]:

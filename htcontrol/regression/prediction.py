@@ -13,8 +13,8 @@ from htcontrol.numerics.tails import critical_value
 from htcontrol.regression.own_background import current_shift
 from htcontrol.regression.specification import Specification
 from htcontrol.storage import Stored
+from htcontrol.study.covariates import gaps, plain_column
 from htcontrol.study.table import Table
-from htcontrol.study.terms import gaps, plain_column
 
 WHICH = ("mean", "current", "linear")
 _STORED_LINKS = {"linear": None, "log": LOG, "logit": LOGIT}
@@ -42,6 +42,11 @@ def new_design(spec: Specification, exog: Any, transform: bool) -> tuple[Array, 
                 f"with the columns {arguments.listing(terms.names)}."
             )
         exog = dict(zip(variables, values.T, strict=True))
+    if not terms.rowwise:
+        raise DataError(
+            "A term of the formula depends on the other rows, so new rows cannot be coded alike. "
+            "Use center() or standardize(), or compute it as a column of the data."
+        )
     table = Table(exog, {})
     doses = terms.scale.read(table)
     absent = [np.isnan(doses), *(gaps(table.column(name)) for name in terms.covariates)]
@@ -58,17 +63,27 @@ def new_design(spec: Specification, exog: Any, transform: bool) -> tuple[Array, 
     return design, table.frame.index if framed else None
 
 
-def row_exposure(spec: Specification, exposure: Any, own_rows: bool, count: int) -> Array:
-    """Return what multiplies a rate: for counts, the exposure given, the data's, or 1."""
-    if exposure is None:
-        return spec.study.family.response_factor(
-            spec.study.rows.sizes if own_rows else np.ones(count)
-        )
-    if "exposure" not in spec.study.family.options:
-        raise DataError("exposure= is for counts. This model predicts proportions.")
-    values = arguments.vector("exposure", exposure, 0)
+def row_terms(
+    spec: Specification, exposure: Any, offset: Any, own_rows: bool, count: int
+) -> tuple[Array, Array]:
+    """Return each row's offset, and what multiplies its rate: those given, the data's, or none."""
+    shift = spec.layout.known[spec.cell] if own_rows else np.zeros(count)
+    factor = spec.family.response_factor(spec.sizes if own_rows else np.ones(count))
+    if exposure is not None:
+        if "exposure" not in spec.family.options:
+            raise DataError("exposure= is for counts. This model predicts proportions.")
+        factor = _per_row("exposure", exposure, 0, count)
+    if offset is not None:
+        shift = _per_row("offset", offset, -np.inf, count)
+        if own_rows and exposure is None and "exposure" in spec.family.options:
+            raise DataError("The fitted rows' exposure holds their offset. Give exposure= too.")
+    return shift, factor
+
+
+def _per_row(name: str, given: Any, low: float, count: int) -> Array:
+    values = arguments.vector(name, given, low)
     if len(values) not in (1, count):
-        raise DataError(f"exposure must be one number, or one for each of the {count} rows.")
+        raise DataError(f"{name} must be one number, or one for each of the {count} rows.")
     return np.broadcast_to(values, count)
 
 
@@ -79,6 +94,8 @@ def linear_predictor(
     eta = design @ params[: design.shape[1]]
     if arguments.choice("which", which, WHICH) != "current" or spec.background == "fixed":
         return eta, 0.0
+    if not spec.layout.groups:
+        raise DataError("which='current' needs a current study, but this is history alone.")
     if len(params) == design.shape[1]:
         raise DataError("which='current' needs a distribution of backgrounds: fit by likelihood.")
     shift, variance = current_shift(spec.layout, spec.link, spec.study.events, params)

@@ -1,22 +1,26 @@
 """What every fitted model answers, in statsmodels' terms."""
 
+import pickle
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
+from patsy.constraint import LinearConstraint
 from statsmodels.base.model import LikelihoodModelResults
 
 from htcontrol import arguments
 from htcontrol.display.summary import Fact, Summary
 from htcontrol.errors import DataError, UnavailableError, issue_warnings
+from htcontrol.io.atomic import write_atomically
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value, normal_tail
 from htcontrol.planning.design import Design
 from htcontrol.regression import prediction
+from htcontrol.regression.diagnostics import Diagnostics
 from htcontrol.regression.estimate import Estimate, limit_values
 from htcontrol.regression.model import specification
-from htcontrol.regression.summary import summarize
+from htcontrol.regression.summary import second_layout, summarize
 from htcontrol.regression.wald import WaldTests
 from htcontrol.storage import Stored
 from htcontrol.trend.analysis import analyse
@@ -25,10 +29,9 @@ from htcontrol.trend.result import TrendTest
 from htcontrol.trend.settings import Settings
 
 
-class FitResults(Stored, WaldTests, LikelihoodModelResults):
+class FitResults(Stored, WaldTests, Diagnostics, LikelihoodModelResults):
     """The part of the results that likelihood and estimating-equation fits share."""
 
-    _df = np.inf  # of the reference distribution
     _method_suffix, _curve_at = "", "current"
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
@@ -36,14 +39,21 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         self._names = list(model.exog_names)
         self._open: Any = estimate.escape.any(axis=1)
         self._regular = ~self._open & (np.diag(estimate.covariance) > 0)
-        covariance = np.where(np.outer(self._regular, self._regular), estimate.covariance, np.nan)
+        known, held = self._regular, 0
+        if estimate.constraints is not None:
+            self.constraints = LinearConstraint(self._names, *estimate.constraints)
+            known, held = known | estimate.constraints[0].any(axis=0), len(estimate.constraints[0])
+        covariance = np.where(np.outer(known, known), estimate.covariance, np.nan)
         params = self._spec.label(limit_values(estimate.point, estimate.escape), self._names)
         LikelihoodModelResults.__init__(self, model, params, covariance)
-        self.endog, self.exog, self.nobs = model.endog, model.exog, len(model.endog)
-        self.df_model, self.df_resid = model.df_model, model.df_resid
+        self.endog, self.exog, self.nobs = model.endog, model.exog, int(self._spec.weights.sum())
+        self.df_model, self.df_resid = model.df_model - held, model.df_resid + held
+        self._df = self.df_resid if estimate.use_t else float(self._spec.fits.df[0])
+        self.use_t, self.scale = bool(np.isfinite(self._df)), float(self._spec.fits.scale[0])
         self.converged, self.notes = estimate.converged, estimate.notes
         self.mle_retvals = {"converged": estimate.converged, "iterations": estimate.iterations}
-        self.cov_type = "nonrobust"
+        self.cov_type, self.cov_kwds, self.k_constant = estimate.cov_type, {"use_t": self.use_t}, 1
+        self.method, self.mle_settings = "newton", {"optimizer": "newton"}
 
     def initialize(self, model: Any, params: Any, **kwargs: Any) -> None:
         """Refuse, once built: the errors and intervals would not follow new parameters."""
@@ -63,7 +73,7 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
     @property
     def tvalues(self) -> Any:
         """The estimates over their standard errors."""
-        ratios = self._estimate.point[: len(self._names)] / self._errors
+        ratios = self._estimate.point[: len(self._names)] / np.where(self._regular, self._errors, 1)
         return self._spec.label(np.where(self._regular, ratios, np.nan), self._names)
 
     @property
@@ -104,7 +114,12 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         raise UnavailableError("Estimating equations have no likelihood to profile.")
 
     def get_prediction(
-        self, exog: Any = None, which: str = "mean", transform: bool = True, exposure: Any = None
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        transform: bool = True,
+        exposure: Any = None,
+        offset: Any = None,
     ) -> prediction.Prediction:
         """Predict, with standard errors and intervals.
 
@@ -119,13 +134,15 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
             If false, `exog` is a design matrix.
         exposure : number or array_like, optional
             For counts. By default 1 for new rows, and the data's for the fitted ones.
+        offset : number or array_like, optional
+            By default 0 for new rows, and the data's for the fitted ones.
 
         Returns
         -------
         Prediction
         """
         model, which = self.model, arguments.choice("which", which, prediction.WHICH)
-        design, index = model.exog, self._spec.study.rows.index if self._spec.labelled else None
+        design, index = model.exog, self._spec.index if self._spec.labelled else None
         if exog is not None:
             design, index = prediction.new_design(self._spec, exog, transform)
         point, covariance = self._estimate.point[: len(self._names)], self._estimate.covariance
@@ -134,43 +151,24 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
             # A predictor that runs off has a standard error that is finite only by rounding.
             touched = (design[:, self._open[: design.shape[1]]] != 0).any(axis=1)
             error = np.where(touched & ((error > 1e3) | (np.abs(eta) > 20)), np.inf, error)
-        factor = prediction.row_exposure(self._spec, exposure, exog is None, len(design))
+        shift, factor = prediction.row_terms(
+            self._spec, exposure, offset, exog is None, len(design)
+        )
         link = None if which == "linear" else self._spec.link
-        return prediction.Prediction(eta, error, link, factor, self._df, index)
+        return prediction.Prediction(eta + shift, error, link, factor, self._df, index)
 
     def predict(
-        self, exog: Any = None, transform: bool = True, which: str = "mean", exposure: Any = None
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        which: str = "mean",
+        exposure: Any = None,
+        offset: Any = None,
     ) -> Any:
         """Predict proportions or counts. The arguments are those of `get_prediction`."""
-        found = self.get_prediction(exog, which, transform, exposure)
+        found = self.get_prediction(exog, which, transform, exposure, offset)
         labels = found.row_labels
         return found.predicted_mean if labels is None else pd.Series(found.predicted_mean, labels)
-
-    @property
-    def fittedvalues(self) -> Any:
-        """Each row's proportion, or count, at history's mean background."""
-        return self.predict()
-
-    @property
-    def resid_response(self) -> Any:
-        """Observed less fitted proportions, or counts."""
-        rows = self._spec.study.rows
-        observed = rows.events / (rows.sizes / self._spec.family.response_factor(rows.sizes))
-        return self._spec.label(observed - np.asarray(self.fittedvalues), rows.index)
-
-    @property
-    def resid_pearson(self) -> Any:
-        """Residuals over their standard deviations, which include the background's dispersion."""
-        point, columns = self._estimate.point, self.exog.shape[1]
-        layout, rows, cell = self._spec.layout, self._spec.study.rows, self._spec.study.cell
-        rates = self._spec.link.mean(self.exog @ point[:columns])[0]
-        k, sizes = (point[columns + layout.level] * ~self._spec.plain)[cell], rows.sizes
-        sizes = layout.family.exposed(sizes, (self.exog * layout.within) @ point[:columns])
-        variance = rows.sizes * layout.family.variance(rates) * layout.family.inflation(sizes, k)
-        residuals = (rows.events - rows.sizes * rates) / np.sqrt(
-            variance * self._spec.fits.scale[0]
-        )
-        return self._spec.label(residuals, rows.index)
 
     def trend_test(self, method: str | None = None, **options: Any) -> TrendTest:
         """Run the score test that belongs to this model.
@@ -181,6 +179,9 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         **options
             `alternative`, `calibrate`, `n_resamples`, `rng` and `on_conflict`, as in `trend_test`.
         """
+        self._need_dose("trend_test")
+        if method is None and not self._spec.layout.study.any():
+            method = "exchangeable"
         options.setdefault("scale", self._spec.scale)
         settings = Settings.read(**options)
         method = method or self._spec.background + self._method_suffix
@@ -211,10 +212,15 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
             The `rate` on a grid of `dose`, with its `lower` and `upper` limit. It has no rows if
             the fit did not converge.
         """
+        self._need_dose("curve")
         doses, design = self._spec.study.curve_design()
         found = self.get_prediction(design, self._curve_at, transform=False)
         curve = np.vstack([found.predicted_mean, found.conf_int(alpha).T])
         return curve_frame(doses, curve if self.converged else None)
+
+    def _need_dose(self, call: str) -> None:
+        if not self._spec.study.terms.tested:
+            raise DataError(f"{call}() needs a dose, but this is a model of history alone.")
 
     def design(self) -> Design:
         """Return a `Design` with this study's doses, sizes and history, and these estimates."""
@@ -240,6 +246,29 @@ class FitResults(Stored, WaldTests, LikelihoodModelResults):
         return summarize(
             self, self._spec, self._estimate, self._facts(), yname, xname, title, alpha
         )
+
+    def summary2(
+        self,
+        yname: str | None = None,
+        xname: list[str] | None = None,
+        title: str | None = None,
+        alpha: float = 0.05,
+        float_format: str = "%.4f",
+    ) -> Any:
+        """Show the same in statsmodels' second layout, whose `tables` are frames."""
+        return second_layout(
+            self, self.summary(yname, xname, title, alpha), xname, alpha, float_format
+        )
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the fit. If that fails, an earlier file of the same name is untouched."""
+        if remove_data:
+            self.remove_data()
+        content = pickle.dumps(self, protocol=4)
+        if hasattr(fname, "write"):
+            fname.write(content)
+        else:
+            write_atomically(fname, content)
 
     def _facts(self) -> list[Fact]:
         """Return the summary's lines that depend on the kind of fit."""

@@ -9,7 +9,7 @@ import pandas as pd
 from statsmodels.genmod.families import links
 
 from htcontrol.background.likelihood import Likelihood
-from htcontrol.errors import DataError
+from htcontrol.errors import DataError, no_effect
 from htcontrol.families.family import Family
 from htcontrol.families.links import BorrowedLink
 from htcontrol.numerics.arrays import Array
@@ -49,10 +49,24 @@ class Specification:
         self.layout, self.columns = replace(layout, level=level), layout.design.shape[1]
         self.levels = [study.levels[i] for i in used] if study.levels else []
 
+        # The rows as the user gave them, each with its weight.
+        rows = study.rows
+        own = np.arange(len(rows.events)) if rows.firsts is None else np.flatnonzero(rows.firsts)
+        self.weights, self.index = np.diff(own, append=len(rows.events)), rows.index[own]
+        self.events, self.sizes, self.cell = rows.events[own], rows.sizes[own], study.cell[own]
+        if study.levels and not layout.study.any():
+            self.notes.append(no_effect("dispersion_by=", "there is no history"))
+
     @cached_property
     def likelihood(self) -> Likelihood:
         """The likelihood, without its constants."""
         return Likelihood(self.layout, self.link, self.plain, max(len(self.levels), 1))
+
+    @property
+    def estimable(self) -> Likelihood:
+        """The same, but without history a GLM's, since one study cannot show dispersion."""
+        plain = self.plain | (not self.layout.study.any())
+        return Likelihood(self.layout, self.link, plain, self.likelihood.levels)
 
     @cached_property
     def constants(self) -> Array:

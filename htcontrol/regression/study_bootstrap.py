@@ -24,7 +24,7 @@ def resample_studies(
     k = params[[p + layout.level[0]]] * ~likelihood.plain[0]
     background = draw_backgrounds(layout.family, rng, mean, k, 1)[0]
     background = np.clip(background, 1e-60, layout.family.ceiling - 1e-15)
-    rates = link.mean(link.predictor(background) + (own * layout.within) @ params[:p])[0]
+    rates = link.mean(link.predictor(background) + layout.effects(params[:p])[: layout.groups])[0]
     drawn = layout.family.draw_events(rng, layout.sizes[: layout.groups], rates)
 
     studies = len(layout.starts)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from htcontrol.background.agreement import borrowed, conflict_notes, predictive_check
 from htcontrol.display import wording
@@ -58,7 +59,13 @@ def summarize(
     ]
     blocks = [facts(left, [("No. Observations", fit.nobs), *extra])]
     notes = [f"Assumed: {named_method(spec.family, spec.background).assumption}."]
-    if model.historical.any():
+    if not study.terms.tested:
+        mean = spec.link.mean(estimate.point[:1])[0][0]
+        span = wording.rate_range(spec.family, np.divide(*study.history))
+        left = [("Historical studies", len(study.history[0])), ("Historical range", span)]
+        blocks.append(facts(left, [("Mean rate", spec.family.format_rate(mean))]))
+        notes = []
+    elif model.historical.any():
         k = estimate.point[columns + spec.layout.level[0]]
         worth = borrowed(spec.fits.layout, k, model.background == "exchangeable")
         left = [
@@ -82,3 +89,24 @@ def summarize(
             notes.append("For the dispersion, prefer lr_test and conf_int(method='profile').")
     notes.append("These are two-sided Wald tests. For the calibrated test, call trend_test().")
     return Summary(title or f"{type(model).__name__} Results", blocks, notes)
+
+
+def second_layout(
+    fit: Any, first: Summary, xname: list[str] | None, alpha: float, form: str
+) -> Any:
+    """Carry a summary's facts and notes over to statsmodels' `summary2`."""
+    from statsmodels.iolib import summary2  # slow to load
+
+    rows = [row for block in first.blocks[:-1] for row in block.rows]
+    table = pd.DataFrame(
+        np.column_stack([fit.params, fit.bse, fit.tvalues, fit.pvalues, fit.conf_int(alpha)]),
+        xname or fit.model.exog_names,
+        ["Coef.", "Std.Err.", *list(first.blocks[-1].header or ())[3:]],
+    )
+    second = summary2.Summary()
+    second.add_title(first.title)
+    second.add_dict({row[i]: row[i + 1] for i in (0, 2) for row in rows if row[i]})
+    second.add_df(table, float_format=form)
+    for note in first.notes:
+        second.add_text(note)
+    return second

@@ -4,13 +4,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-import patsy
 from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.stats.contrast import WaldTestResults
 
 from htcontrol.arguments import listing
 from htcontrol.errors import DataError, UnavailableError
 from htcontrol.numerics.arrays import Array
+from htcontrol.regression.constraints import read_constraints
 from htcontrol.regression.specification import Specification
 
 
@@ -36,20 +36,14 @@ class WaldTests:
         return plain
 
     def _constraints(self, r_matrix: Any) -> tuple[Array, Array]:
-        try:
-            found = patsy.DesignInfo(self._names).linear_constraint(r_matrix)
-        except (patsy.PatsyError, ValueError) as error:
-            reason = getattr(error, "message", error)
+        matrix, values = read_constraints(self._names, r_matrix)
+        if (unusable := matrix.any(axis=0) & ~self._regular).any():
             raise DataError(
-                f"The constraint cannot be read: {reason}. The parameters are "
-                f"{listing(self._names)}."
-            ) from None
-        if (unusable := found.coefs.any(axis=0) & ~self._regular).any():
-            raise DataError(
-                f"{listing(np.array(self._names)[unusable])} is at a bound or infinite, and has "
+                f"{listing(np.array(self._names)[unusable])} is fixed, at a bound or infinite, "
+                "and has "
                 "no Wald test. Use lr_test(), trend_test() or conf_int(method='profile')."
             )
-        return found.coefs, found.constants
+        return matrix, values
 
     def cov_params(
         self,

@@ -213,6 +213,7 @@ def forest(result: ClusterTest, ax: Any = None, alpha: float = 0.05) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.append(x * (m - y) / (y * (n - x)), result.oddsratio)
     method = "L" if np.isnan(result.tests.loc["U", "chi2"]) else "U"
+    method = "MH" if result.symbol == "MH" else method
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # the picture shows an open interval as it is
         pieces = result.conf_int(alpha, method).pieces

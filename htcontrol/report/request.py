@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from htcontrol.datasets import catalog
+from htcontrol.errors import Note
 
 
 class Input(NamedTuple):
@@ -15,7 +16,7 @@ class Input(NamedTuple):
     path: str | None
     checksum: str
     frame: pd.DataFrame
-    notes: list[str]
+    notes: list[Note]
     bundled: catalog.Entry | None
 
 

@@ -1,9 +1,7 @@
-"""Write a file whole or not at all, never over an input, and with text that stays text."""
+"""Tables as files: never over an input, and with text that stays text."""
 
 import io
-import os
 import re
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +10,7 @@ import pandas as pd
 
 from htcontrol.display.summary import inert
 from htcontrol.errors import DataError, require
+from htcontrol.io.atomic import write_atomically
 
 PAGES, TABLES = (".html", ".htm"), (".csv", ".xlsx")
 
@@ -26,21 +25,6 @@ def check_target(output: str, inputs: Sequence[str | None]) -> Path:
     if target.is_dir() or not target.parent.is_dir():
         raise DataError(f"{output!r} must be a file in a folder that exists.")
     return target
-
-
-def write_atomically(target: Path, content: bytes) -> None:
-    """Write beside the target, then rename."""
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise DataError(f"{str(target)!r} cannot be written: {error.strerror or error}.") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def table_bytes(table: pd.DataFrame, suffix: str) -> bytes:
@@ -70,3 +54,11 @@ def _storable(cell: Any) -> Any:
     if isinstance(cell, str):
         return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", cell)
     return None if pd.isna(cell) else str(cell) if cell == float("inf") else cell
+
+
+def write_output(target: Path, content: bytes) -> None:
+    """Write a command's file, or say why it cannot be written."""
+    try:
+        write_atomically(target, content)
+    except OSError as error:
+        raise DataError(f"{str(target)!r} cannot be written: {error.strerror or error}.") from None

@@ -13,9 +13,8 @@ from htcontrol.numerics.arrays import Array
 from htcontrol.strata.reading import read_trial
 from htcontrol.strata.result import ClusterTest
 from htcontrol.strata.statistics import Strata, oddsratio_statistic
-from htcontrol.study.table import caller_namespace
 
-_FEW_STRATA = 15
+_FEW_STRATA, _ENOUGH_STRATA = 15, 10
 
 
 def mantel_haenszel(
@@ -26,6 +25,7 @@ def mantel_haenszel(
     *,
     trials: Any = None,
     missing: Missing = "drop",
+    weights: Any = None,
 ) -> ClusterTest:
     """Run the Mantel-Haenszel tests of Zhang and Boos (1995) for correlated binary data.
 
@@ -42,7 +42,7 @@ def mantel_haenszel(
         later level. The summary says which.
     cluster : str, optional
         The column of cluster ids, if a row is an episode. The ids may restart in each stratum.
-    trials, missing
+    trials, missing, weights
         As in `trend_test`.
 
     Returns
@@ -57,7 +57,7 @@ def mantel_haenszel(
     >>> test.tests.loc[["MH", "L"], "chi2"].round(2).tolist()
     [37.53, 8.53]
     """
-    rows = read_trial(formula, data, trials, treated, cluster, missing, caller_namespace())
+    rows = read_trial(formula, data, trials, treated, cluster, missing, weights)
     arms = (np.bincount(rows.cell, minlength=2 * len(rows.strata)) > 0).reshape(-1, 2).sum(axis=1)
     paired = arms == 2
     if not paired.any():
@@ -84,11 +84,18 @@ def mantel_haenszel(
         if count:
             subject = wording.counted(count, "stratum has", "strata have")
             notes.append(f"{subject} {what}, and add{'s' * (count == 1)} nothing.")
-    if single:
+    symbol = "L" if single else "P"
+    if single and rows.totals is None and informative < _ENOUGH_STRATA:
+        symbol = "MH"
+        notes.append(
+            "The data show no clusters, and T_L has too few strata, so the headline is T_MH. It "
+            "takes the outcomes as independent: if patients have several, give a row for each."
+        )
+    elif single:
         notes.append("Each arm of a stratum has one row, so the headline is T_L.")
     totals = {"treated_successes": strata.x[0], "treated_trials": strata.n}
     totals |= {"control_successes": strata.y[0], "control_trials": strata.m}
-    headline = "L" if single else "P", tests, float(strata.oddsratio[0])
+    headline = symbol, tests, float(strata.oddsratio[0])
     labels, table = (
         (rows.treated, rows.control, rows.response),
         pd.DataFrame(totals, pd.Index(rows.strata)[paired]),

@@ -1,6 +1,6 @@
 """Read the clusters of a two-arm trial, by stratum and arm."""
 
-from collections.abc import Mapping
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,27 +9,21 @@ import pandas as pd
 from htcontrol.arguments import listing, suggestion
 from htcontrol.errors import DataError, Note
 from htcontrol.families.binomial import BINOMIAL
-from htcontrol.io.labels import label_key
+from htcontrol.io.labels import folded, label_key
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.clusters import cluster_ids, kept_rows, note_single_outcomes, pool_clusters
+from htcontrol.study.dose import amount
 from htcontrol.study.formula import column_name, parse
 from htcontrol.study.membership import read_labels
 from htcontrol.study.response import read_response
-from htcontrol.study.table import Table
+from htcontrol.study.table import Table, caller_namespace
 
-_CONTROL = {
-    "control",
-    "ctrl",
-    "placebo",
-    "p",
-    "vehicle",
-    "untreated",
-    "sham",
-    "no",
-    "false",
-    "standard",
-}
-_TREATED = {"treatment", "treated", "active", "drug", "test", "exposed", "yes", "true"}
+_CONTROL = {"control", "controls", "ctrl", "placebo", "pbo", "vehicle", "saline", "sham"}
+_CONTROL |= {"standard", "usual", "reference", "comparator"}
+_TREATED = {"treatment", "treated", "active", "drug", "test", "exposed", "intervention"}
+_TREATED |= {"experimental", "new", "positive"}
+_NEGATIONS = {"no", "non", "not", "none", "without", "untreated", "unexposed", "nonexposed"}
+_SHORT = {"p": -1, "false": -1, "-": -1, "yes": 1, "true": 1, "+": 1}
 _CLUSTER_COUNTS = ("patients", "subjects", "clusters", "litters")
 
 
@@ -47,6 +41,17 @@ class TrialRows(NamedTuple):
     notes: list[Note]
 
 
+def _vote(arm: Any) -> int:
+    """Return 1 or more if a label's words speak of treatment, and −1 or less if of a control."""
+    label = folded(arm)
+    if label in _SHORT or not isinstance(arm, str):
+        return _SHORT.get(label, 0)
+    words = set(re.findall(r"[^\W\d_]+", label))
+    if words & _NEGATIONS or amount(arm) == 0:
+        return -2
+    return bool(words & _TREATED or amount(arm)) - bool(words & _CONTROL)
+
+
 def _treated_arm(column: pd.Series, arms: list[Any], treated: Any, notes: list[Note]) -> int:
     """Return which of the two labels is the treated arm's."""
     keys = [label_key(int(arm) if isinstance(arm, bool) else arm) for arm in arms]
@@ -58,7 +63,7 @@ def _treated_arm(column: pd.Series, arms: list[Any], treated: Any, notes: list[N
                 f"{suggestion(str(treated), arms)} The arms are {listing(arms)}."
             )
         return keys.index(wanted)
-    votes = [(key in _TREATED) - (key in _CONTROL) for key in keys]
+    votes = [_vote(arm) for arm in arms]
     if votes[0] != votes[1]:
         return int(votes[1] > votes[0])
     if all(isinstance(arm, int | float) for arm in arms):
@@ -70,7 +75,7 @@ def _treated_arm(column: pd.Series, arms: list[Any], treated: Any, notes: list[N
     text = (
         f"{str(arms[later])!r} counts as treated only because it is the later level. Pass treated=."
     )
-    notes.append(Note(text))
+    notes.append(Note(text, UserWarning))
     return later
 
 
@@ -81,10 +86,13 @@ def read_trial(
     treated: Any,
     cluster: str | None,
     missing: str,
-    namespace: Mapping[str, Any],
+    weights: Any,
 ) -> TrialRows:
     """Read `successes / episodes ~ arm | strata`."""
-    parts, table, notes = parse(formula), Table(data, namespace), list[Note]()
+    parts, table = parse(formula), Table(data, caller_namespace())
+    notes = table.notes
+    if parts.offset:
+        raise DataError("This test takes no offset. Remove it from the formula.")
     name = column_name(
         parts.terms.removeprefix("C") if parts.terms.startswith("C(") else parts.terms
     )
@@ -97,13 +105,10 @@ def read_trial(
     stratum, strata = read_labels(table, parts.groups) if parts.groups else (0 * arm, ["all"])
     absent = {name: arm < 0, " + ".join(parts.groups): stratum < 0}
     ids = cluster_ids(table, cluster, absent)
-    keep = kept_rows(table, response, absent, missing, notes)
+    keep = kept_rows(table, response, absent, missing, weights)
     present = np.flatnonzero(np.bincount(arm[keep]))
     if len(present) != 2:
-        third = (
-            f"{table.row(int(np.argmax(keep & (arm == present[-1]))))} has "
-            f"{str(arms[present[-1]])!r}"
-        )
+        third = f"{table.row(int(np.argmax(arm == present[-1])))} has {str(arms[present[-1]])!r}"
         raise DataError(
             f"The test compares two arms, but {name!r} has {len(present)}: "
             f"{listing(arms[i] for i in present)}. "

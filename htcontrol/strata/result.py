@@ -14,7 +14,12 @@ from htcontrol.errors import Note, issue_warnings
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.figures import figure
 from htcontrol.storage import Stored
-from htcontrol.strata.statistics import Pieces, confidence_set, oddsratio_statistic
+from htcontrol.strata.statistics import (
+    Pieces,
+    conditional_limits,
+    confidence_set,
+    oddsratio_statistic,
+)
 
 _DESCRIPTIONS = {
     "MH": "MH: Mantel-Haenszel (ignores clustering)",
@@ -67,7 +72,8 @@ class ClusterTest(Result):
     Attributes
     ----------
     chi2, pvalue : float
-        Of T_P or, with totals only, of T_L. `symbol` says which.
+        Of T_P or, with totals only, of T_L; or of T_MH, for a few tables without clusters.
+        `symbol` says which.
     tests : DataFrame
         Rows `MH`, `Cochran`, `L`, `DD`, `P`, `U` and `ANOVA` (an F statistic); columns `chi2`,
         `pvalue` and `note`. A test that is undefined has no numbers, and its note says why.
@@ -115,28 +121,35 @@ class ClusterTest(Result):
         pieces: Pieces = ()
         note = f"C_{method} is undefined. {self.tests.loc[method, 'note']}"
         if not math.isnan(self.tests.loc[method, "chi2"]):
-            pieces = confidence_set(self._function, self._variances[method], critical)
+            if method == "MH":
+                pieces = conditional_limits(self.strata.to_numpy(), critical)
+            else:
+                pieces = confidence_set(self._function, self._variances[method], critical)
             shape = " and ".join(f"{low:.4g} to {high:.4g}" for low, high in pieces) or "empty"
-            closed = len(pieces) == 1 and pieces[0][1] < math.inf
+            closed = len(pieces) == 1 and (
+                pieces[0][1] < math.inf or (method == "MH" and pieces[0][0] > 0)
+            )
             note = "" if closed else f"C_{method} is not a closed interval: it is {shape}."
         return ConfidenceSet(pieces, note)
 
-    def conf_int(self, alpha: float = 0.05, method: str = "U") -> ConfidenceSet:
-        """Return the common odds ratios that T_U, or T_L, does not reject.
+    def conf_int(self, alpha: float = 0.05, method: str | None = None) -> ConfidenceSet:
+        """Return the common odds ratios that T_U, T_L or T_MH does not reject.
 
         If they are not a closed interval, a warning says what they are.
 
         Parameters
         ----------
         alpha : float
-        method : {"U", "L"}
+        method : {"U", "L", "MH"}, optional
+            By default "U", or "MH" where that is the headline.
 
         Returns
         -------
         ConfidenceSet
             A pair, `lower` and `upper`.
         """
-        ends = self._set(alpha, arguments.choice("method", method, self._variances))
+        method = method or ("MH" if self.symbol == "MH" else "U")
+        ends = self._set(alpha, arguments.choice("method", method, ("U", "L", "MH")))
         issue_warnings([Note(ends.note, UserWarning)] if ends.note else [])
         return ends
 
@@ -173,7 +186,7 @@ class ClusterTest(Result):
             ("Common odds ratio", figure(self.oddsratio)),
         ]
         notes = list(self.notes)
-        for method in ("U", "L"):
+        for method in ("MH",) if self.symbol == "MH" else ("U", "L"):
             ends = self._set(alpha, method)
             shown = " to ".join(map(figure, ends)) if len(ends.pieces) == 1 else "see notes"
             right.append((f"{100 * (1 - alpha):g}% interval (C_{method})", shown))

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy import optimize
 
 from htcontrol.numerics.arrays import Array, divide
 
@@ -163,3 +164,30 @@ def confidence_set(function: Array, variance: Array, critical: float) -> Pieces:
         for low, high in pairwise(edges)
     ]
     return tuple((low, high) for low, high, x in inside if c + x * (b + x * a) <= 0)
+
+
+def conditional_limits(tables: Array, critical: float) -> Pieces:
+    """Return the odds ratios that T_MH does not reject, for rows of x, n, y and m.
+
+    At each, the treated arm's successes are set against their exact conditional moments.
+    """
+    from scipy.stats import nchypergeom_fisher  # slow to load
+
+    x, n, y, m = tables.astype(np.int64).T
+    x, n, t, total = (c[(x + y > 0) & (x + y < n + m)] for c in (x, n, x + y, n + m))
+
+    def z(log_ratio: float) -> float:
+        mean, variance = nchypergeom_fisher.stats(total, t, n, np.exp(log_ratio), moments="mv")
+        return float((x - mean).sum() / np.sqrt(max(variance.sum(), 1e-300)))
+
+    def limit(side: int, edge: Array) -> float:
+        if (x == edge).all():
+            return 0.0 if side < 0 else np.inf
+        reach = 1.0
+        while (z(-reach) + side * critical**0.5) * (
+            z(reach) + side * critical**0.5
+        ) > 0 and reach < 30:
+            reach += 2
+        return float(np.exp(optimize.brentq(lambda v: z(v) + side * critical**0.5, -reach, reach)))
+
+    return ((limit(-1, np.maximum(t - total + n, 0)), limit(1, np.minimum(t, n))),)

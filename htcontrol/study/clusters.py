@@ -1,24 +1,35 @@
 """What reading litters and reading patients have in common."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from htcontrol.errors import DataError, Note
 from htcontrol.numerics.arrays import Array
+from htcontrol.study.frequencies import check_unweighted, read_weights, repeated
 from htcontrol.study.membership import read_labels
 from htcontrol.study.response import Response, occupied_rows
 from htcontrol.study.table import Table, complete_rows
 
 
 def kept_rows(
-    table: Table, response: Response, absent: dict[str, Array], missing: str, notes: list[Note]
+    table: Table, response: Response, absent: dict[str, Array], missing: str, weights: Any
 ) -> Array:
-    """Mark the rows that are complete and not empty."""
-    absent = absent | response.gaps()
-    keep = occupied_rows(table, response, complete_rows(table, absent, missing, notes), notes)
-    if not keep.any():
+    """Return the positions of the rows that are complete and not empty, as often as each counts."""
+    absent, sizes = absent | response.gaps(), response.sizes
+    table.refuse(
+        sizes % 1 > 0,
+        lambda i: f"has {sizes[i]:g} in {response.size_name or 'trials'!r}. Give a whole number.",
+    )
+    counts = read_weights(table, weights, absent)
+    keep = complete_rows(table, absent, missing, table.notes)
+    keep = occupied_rows(table, response, keep, table.notes)
+    if weights is None:
+        check_unweighted(table, response, keep, table.notes)
+    if not (counts * keep).any():
         raise DataError("There are no complete rows to test. Check the data for empty columns.")
-    return keep
+    return repeated(keep, counts)
 
 
 def pool_clusters(

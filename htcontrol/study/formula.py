@@ -22,6 +22,7 @@ class Formula:
     response: str
     terms: str
     groups: tuple[str, ...]  # the columns after the bar
+    offset: str = ""  # the code inside R's `offset(...)`
 
 
 def quote(name: object) -> str:
@@ -95,6 +96,13 @@ def names_in(code: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
+def from_r(code: str) -> str:
+    """Respell R's powers and `as.factor`, outside quotes."""
+    spellings = {"^": "**", "as.factor": "factor"}
+    pattern = rf"{_STRING}|\^(?=\s*[-(.\d])|\bas\.factor\b"
+    return re.sub(pattern, lambda match: spellings.get(match[0], match[0]), code)
+
+
 def parse(formula: object) -> Formula:
     """Split a formula, and check its shape."""
     if not isinstance(formula, str):
@@ -109,7 +117,12 @@ def _parse(formula: str) -> Formula:
     def unquote(match: re.Match[str]) -> str:
         return match.group() if match.group(1) is None else f"Q({match.group(1)!r})"
 
-    text = re.sub(rf"{_STRING}|`([^`]*)`", unquote, formula.replace("\n", " "))
+    text = from_r(re.sub(rf"{_STRING}|`([^`]*)`", unquote, formula.replace("\n", " ")))
+    if random := re.search(r"\(\s*1\s*\|\s*([\w.]+)\s*\)", re.sub(_STRING, "", text)):
+        raise DataError(
+            f"{random[0]!r} is how lme4 writes a random study. Here each study's background is "
+            f"random already, and its labels come after one bar: 'tumors ~ dose | {random[1]}'."
+        )
     sides = split_top(text, "~")
     if len(sides) != 2 or not sides[0]:
         raise DataError(f"The formula {formula!r} needs a response and one '~'. {_EXAMPLE}")
@@ -124,4 +137,9 @@ def _parse(formula: str) -> Formula:
         if name is None:
             raise DataError(f"After the '|' comes a column's name, not {piece!r}. {_EXAMPLE}")
         groups.append(name)
-    return Formula(formula.strip(), sides[0], terms, tuple(groups))
+    pieces = split_top(terms, "+")
+    offsets = [piece for piece in pieces if re.fullmatch(r"offset\s*\(.*\)", piece)]
+    if offsets:
+        terms = " + ".join(piece for piece in pieces if piece not in offsets) or "1"
+    offset = " + ".join(piece.removeprefix("offset").strip() for piece in offsets)
+    return Formula(formula.strip(), sides[0], terms, tuple(groups), offset)

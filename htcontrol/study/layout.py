@@ -9,6 +9,7 @@ import numpy as np
 from htcontrol.families.cells import Cells
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.matrices import independent_columns
 from htcontrol.study.plates import Plates
 
 
@@ -66,17 +67,35 @@ class Layout(Cells):
     @cached_property
     def simple(self) -> bool:
         """Whether there is no covariate, and one dispersion."""
-        return self.design.shape[1] == 2 and not self.level.any()
+        return self.design.shape[1] == 2 and not self.level.any() and self.shifts is None
 
     @cached_property
     def offset(self) -> Array:
         """The drift of each cell, on the scale of the linear predictor."""
         return np.where(self.study == 0, np.log(self.drift), 0.0)
 
+    @cached_property
+    def strata(self) -> Array | None:
+        """Number each current cell's covariates, if they are categories and not measurements."""
+        others = np.delete(self.design[: self.groups], [0, self.tested], axis=1)
+        patterns, strata = np.unique(others, axis=0, return_inverse=True)
+        doses = np.unique(np.column_stack([strata.ravel(), self.doses]), axis=0)
+        # Several factors are crossed into strata only if that costs no comparison of doses.
+        crossed = (np.bincount(doses[:, 0].astype(int)) > 1)[strata.ravel()]
+        rank = independent_columns(np.column_stack([np.ones(len(patterns)), patterns])).sum()
+        binary = all(len(np.unique(column)) <= 2 for column in patterns.T)
+        factors = rank == len(patterns) or (binary and crossed.all())
+        return strata.ravel() if factors and self.shifts is None else None
+
+    def past(self, values: Array) -> Array:
+        """Total values over each historical study's cells."""
+        return self.by_study(values)[..., int(self.groups > 0) :]
+
     def cells(self, keep: Array) -> "Layout":
         """Keep some cells."""
         names = ("sizes", "design", "study", "level", "control")
         kept = {name: getattr(self, name)[keep] for name in names}
+        kept["shifts"] = None if self.shifts is None else self.shifts[keep]
         return replace(self, **kept, plates=None, animals=None)
 
     def unrounded(self) -> "Layout":
@@ -88,7 +107,8 @@ class Layout(Cells):
         alone = self.cells(self.study == 0)
         keep = np.ptp(alone.design, axis=0) > 0
         keep[[0, self.tested]] = True
-        return replace(alone.columns(keep), level=0 * alone.level, drift=1.0)
+        plates = self.plates and self.plates.first(self.groups)
+        return replace(alone.columns(keep), level=0 * alone.level, drift=1.0, plates=plates)
 
     def columns(self, keep: Array) -> "Layout":
         """Keep the columns of a mask."""

@@ -13,6 +13,7 @@ from htcontrol.numerics.arrays import Array
 from htcontrol.study.table import YES_NO, Table, distinct
 
 _WORDS = YES_NO | {
+    "-": 0.0,
     "historical": 1.0,
     "historic": 1.0,
     "history": 1.0,

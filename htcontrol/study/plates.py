@@ -1,6 +1,6 @@
 """Replicate plates, and their variance as a multiple of the Poisson variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,17 @@ class Plates:
     @cached_property
     def _starts(self) -> Array:
         return np.flatnonzero(np.diff(self.cell, prepend=-1))
+
+    def first(self, cells: int) -> "Plates":
+        """Keep the plates of the first cells."""
+        return replace(
+            self, exposure=self.exposure[self.cell < cells], cell=self.cell[self.cell < cells]
+        )
+
+    @property
+    def informative(self) -> bool:
+        """Whether the scale is given, or there are replicates to estimate it from."""
+        return self.fixed_scale is not None or len(self.cell) > len(self._starts)
 
     def totals(self, counts: Array) -> Array:
         """Total counts of shape (batch, plates) by cell."""

@@ -17,18 +17,26 @@ from htcontrol.study.dose import DoseScale
 from htcontrol.study.formula import parse
 from htcontrol.study.layout import Layout
 from htcontrol.study.reader import Reader
-from htcontrol.study.roles import check_roles, role_notes
+from htcontrol.study.roles import check_roles, history_rows, role_notes
 from htcontrol.study.rows import Rows
 from htcontrol.study.study import Study
 from htcontrol.study.table import Table, distinct
 from htcontrol.study.terms import Terms
 
 
-def read_study(reader: Reader, family: Family | None = None) -> Study:
-    """Validate the data and lay it out."""
+def read_study(reader: Reader, family: Family | None = None, dose_needed: bool = True) -> Study:
+    """Validate the data and lay it out. Without a dose, the study is history alone."""
     terms = reader.terms()
-    rows = reader.rows(terms, family)
-    check_roles(reader, rows, terms.scale)
+    if terms.tested:
+        rows = reader.rows(terms, family)
+        check_roles(reader, rows, terms.scale)
+    elif dose_needed:
+        raise DataError(
+            f"The terms {reader.parsed.terms!r} name no dose, so there is nothing to test. For "
+            "history alone, use evaluate_history, prediction_limits or a model."
+        )
+    else:
+        rows = history_rows(reader, family)
     rows = replace(
         rows,
         covariates={name: reader.column(name) for name in terms.covariates},
@@ -39,6 +47,7 @@ def read_study(reader: Reader, family: Family | None = None) -> Study:
         scores=terms.scale.scores,
         namespace=terms.namespace,
         notes=(*reader.notes, *role_notes(reader, rows, terms)),
+        dropped=tuple(reader.drop_cols),
     )
     return _assemble(rows, terms, reader.name)
 
@@ -47,8 +56,9 @@ def _read_times(reader: Reader, rows: Rows) -> Array:
     """Return each row's time, with NaN for a historical row that is not one timed animal."""
     if "time" not in FAMILIES[rows.family].options:
         raise DataError("time= is for proportions. For counts, put the time into exposure=.")
-    name, current, single = str(reader.time), rows.study == 0, rows.sizes == 1
-    times = reader.numbers(name)
+    name = reader.time if isinstance(reader.time, str) else "time"
+    current, single = rows.study == 0, rows.sizes == 1
+    times = reader.numbers("time")
     reader.refuse(current & ~single, "is a group, but time= needs one row for each animal.")
     reader.refuse((times < 0) | np.isinf(times), f"has an impossible time in {name!r}. Correct it.")
     if times[current].max() == 0:
@@ -65,10 +75,13 @@ def rebuild_study(rows: Rows) -> Study:
 
 
 def _assemble(rows: Rows, terms: Terms, name_row: Callable[[int], str]) -> Study:
-    design = terms.learn(rows.doses, rows.covariates, bool(rows.study.any()), name_row)
+    design = terms.learn(rows.doses, rows.covariates, rows.study == 0, name_row)
+    if rows.dropped:
+        design = design[:, terms.drop(rows.dropped)]
+    offsets = np.zeros(len(design)) if rows.offsets is None else rows.offsets
     level, levels = _levels(rows)
     study = _canonical_order(rows, design, level)[rows.study]
-    keys = np.column_stack([study, rows.doses, design[:, 1:]])
+    keys = np.column_stack([study, rows.doses, design[:, 1:], offsets])
     order = np.lexsort(keys.T[::-1])
     fresh = np.concatenate([[True], (keys[order[1:]] != keys[order[:-1]]).any(axis=1)])
     cell, first = np.empty(len(order), int), order[fresh]
@@ -80,10 +93,12 @@ def _assemble(rows: Rows, terms: Terms, name_row: Callable[[int], str]) -> Study
     for term, columns in terms.slices.items():
         within[columns] = term in terms.dosed or varies[columns].any()
     sizes, control = np.bincount(cell, rows.sizes), (study == 0) & (doses == 0)
-    tested = terms.slices[terms.tested].start
+    tested = terms.slices[terms.tested].start if terms.tested else 0
     layout = Layout(
         sizes, design, study, within, FAMILIES[rows.family], level[first], control, tested
     )
+    if rows.offsets is not None:
+        layout = replace(layout, shifts=offsets[first])
     _check_design(layout, terms)
     arrays = np.bincount(cell, rows.events), doses, cell
     for array in (*arrays, sizes, design, rows.events, rows.sizes):

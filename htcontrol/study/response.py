@@ -1,8 +1,8 @@
 """The left side of the formula: events, and the trials or exposure behind them."""
 
 import ast
-import numbers
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,11 +15,18 @@ from htcontrol.families.family import Family
 from htcontrol.families.poisson import POISSON
 from htcontrol.io.labels import INCIDENCE, find_header
 from htcontrol.numerics.arrays import Array
+from htcontrol.study.coding import r_functions
 from htcontrol.study.formula import column_name, expression, names_in, split_top
+from htcontrol.study.plate_means import plate_totals
 from htcontrol.study.table import Table, distinct
 
 SIZE_COLUMNS = {"trials": BINOMIAL, "animals": BINOMIAL, "exposure": POISSON, "plates": POISSON}
 _LARGEST = 1e15
+_PERSON_TIME = re.compile(
+    r"(?:^|[\W_]|person|animal|patient)(?:years?|months?|weeks?|days?|hours?|time|p?yrs?|pyears|py"
+    r"|follow.?up|area|volume|km)(?:$|[\W_])",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -57,12 +64,13 @@ def _form(code: str) -> tuple[str, str, str]:
     return "", code, ""
 
 
-def _evaluate(table: Table, code: str) -> tuple[str, Array]:
+def evaluate(table: Table, code: str) -> tuple[str, Array]:
     """Return the name and the values of a column, or of an expression in columns."""
     name = column_name(code)
     if name is not None:
         return name, table.numbers(name)
     scope: dict[str, Any] = {"I": lambda value: value, "Q": lambda name: scope[name]}
+    scope |= r_functions()
     gaps = np.zeros(len(table), bool)
     for name in names_in(code):
         if table.has(name):
@@ -102,12 +110,20 @@ def _incidences(table: Table, code: str) -> tuple[str, Array, Array] | None:
     return name, pairs[:, 0], pairs[:, 1]
 
 
-def _given(table: Table, argument: str, value: Any) -> tuple[str | None, Array]:
-    if isinstance(value, str):
-        return value, table.numbers(value)
-    if isinstance(value, numbers.Real):
-        return None, np.full(len(table), float(value))
-    return None, table.numbers(argument, table.aligned(argument, value))
+def _size_notes(response: Response) -> list[Note]:
+    name = response.size_name or "trials"
+    if not response.family.whole_sizes:
+        return []
+    if _PERSON_TIME.search(name):
+        text = (
+            f"{name!r} is taken for a number of animals, each with or without the event. If it "
+            f"is a time or an amount, write {response.name} alone, with exposure={name!r}."
+        )
+        return [Note(text, UserWarning)]
+    if (response.sizes % 1 > 0).any():
+        text = f"The fractions in {name!r} are taken for adjusted numbers of animals, as in poly-3."
+        return [Note(f"{text} For person-time, use exposure=.")]
+    return []
 
 
 def read_response(
@@ -125,10 +141,12 @@ def read_response(
             f"The response {code!r} already gives each group's size. Leave out {argument}=, or "
             "put a sum of events in I(...)."
         )
-    if typed:
+    if means := None if operator else plate_totals(table, code, exposure, trials, notes):
+        response = Response(POISSON, *means)
+    elif typed:
         response = Response(BINOMIAL, typed[1], typed[2], typed[0], typed[0])
     elif operator:
-        (name, events), (other, values) = _evaluate(table, left), _evaluate(table, right)
+        (name, events), (other, values) = evaluate(table, left), evaluate(table, right)
         if operator == "+":
             _check_counts(table, other, values, BINOMIAL)
             response = Response(BINOMIAL, events, events + values, name, f"{name} + {other}")
@@ -136,16 +154,17 @@ def read_response(
             kind = family or SIZE_COLUMNS.get(other.lower(), BINOMIAL)
             response = Response(kind, events, values, name, other)
     elif given is not None:
-        (name, events), (size_name, sizes) = _evaluate(table, code), _given(table, argument, given)
+        (name, events), (size_name, sizes) = evaluate(table, code), table.given(argument, given)
         response = Response(SIZE_COLUMNS[argument], events, sizes, name, size_name)
     else:
-        response = _infer(table, *_evaluate(table, code), family, notes)
+        response = _infer(table, *evaluate(table, code), family, notes)
     if family is not None and response.family is not family:
         raise DataError(
             f"This is for {family.words.data}, but {code!r} is given as "
             f"{response.family.words.data}. Use {family.words.size_argument}=."
         )
     _check(table, response, argument)
+    notes += [note for note in _size_notes(response) if note not in notes]
     return response
 
 
@@ -176,7 +195,7 @@ def _infer(
     return Response(family, events, np.ones(len(table)), name, None, implied=True)
 
 
-def _check_counts(table: Table, name: str, values: Array, family: Family) -> None:
+def _check_range(table: Table, name: str, values: Array) -> None:
     table.refuse(
         (values < 0) | (values > _LARGEST),
         lambda i: (
@@ -185,6 +204,10 @@ def _check_counts(table: Table, name: str, values: Array, family: Family) -> Non
             "the cell empty."
         ),
     )
+
+
+def _check_counts(table: Table, name: str, values: Array, family: Family) -> None:
+    _check_range(table, name, values)
     advice = family.words.fractions
     table.refuse(
         np.abs(values - np.rint(values)) > 1e-9,
@@ -198,9 +221,25 @@ def _check(table: Table, response: Response, argument: str) -> None:
     size_name = response.size_name or argument
     _check_counts(table, name, events, response.family)
     if response.family.whole_sizes:
-        _check_counts(table, size_name, sizes, response.family)
+        _check_range(table, size_name, sizes)
+        np.copyto(sizes, np.rint(sizes), where=np.abs(sizes - np.rint(sizes)) <= 1e-9)
     for fault in response.family.size_faults(events, sizes, name, size_name):
         table.refuse(*fault)
+
+
+def offset_family(table: Table, code: str) -> Family | None:
+    """An offset means counts, unless the response is plainly a proportion."""
+    grouped = (
+        _form(code)[0] or _incidences(table, code) or any(map(table.has, ("trials", "animals")))
+    )
+    return None if grouped else POISSON
+
+
+def exposed(response: Response, offset: Array, name: str) -> Response:
+    """Take the offset of counts into their exposure."""
+    return replace(
+        response, sizes=response.sizes * np.exp(offset), size_name=response.size_name or name
+    )
 
 
 def occupied_rows(table: Table, response: Response, keep: Array, notes: list[Note]) -> Array:

@@ -1,13 +1,17 @@
 """Check that the current and the historical rows make a study, and note what looks like a slip."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from htcontrol.errors import DataError, Note
 from htcontrol.families import FAMILIES
-from htcontrol.study.dose import DoseScale
+from htcontrol.families.family import Family
+from htcontrol.study.covariates import gaps
+from htcontrol.study.dose import DoseScale, amount
 from htcontrol.study.reader import Reader
 from htcontrol.study.rows import Rows
-from htcontrol.study.terms import Terms, gaps
+from htcontrol.study.terms import Terms
 
 
 def check_roles(reader: Reader, rows: Rows, scale: DoseScale) -> None:
@@ -41,6 +45,8 @@ def role_notes(reader: Reader, rows: Rows, terms: Terms) -> list[Note]:
     """Point out readings of the data that are valid, but may not be what was meant."""
     current, bar, notes = rows.study == 0, reader.bar, []
     label, used = reader.memberships[0].current, reader.tables[0].used
+    if not current.any():
+        return []
     doses, counts = np.unique(rows.doses[current], return_counts=True)
     family = FAMILIES[rows.family]
     grouped = not family.individuals(rows.sizes[current])
@@ -57,6 +63,16 @@ def role_notes(reader: Reader, rows: Rows, terms: Terms) -> list[Note]:
                 f"it should have one, check that row's label in {bar!r}."
             )
             notes.append(Note(text, UserWarning))
+        elif (
+            reader.scores is not None
+            and doses[0] > 0
+            and amount(terms.scale.label(doses[0])) is None
+        ):
+            text = (
+                f"No level is scored 0, so {terms.scale.label(doses[0])!r} counts as dosed beside "
+                "the untreated history. If it is the control, score it 0."
+            )
+            notes.append(Note(text, UserWarning))
     elif bar or len(reader.tables) > 1:
         empty = bar in used and gaps(used[bar]).all()
         text = f"The column {bar!r} is empty" if empty else "No row is historical"
@@ -71,3 +87,35 @@ def role_notes(reader: Reader, rows: Rows, terms: Terms) -> list[Note]:
         )
         notes.append(Note(text, UserWarning))
     return notes
+
+
+def refuse_dosed_rows(reader: Reader) -> None:
+    """With `~ 1`, dosed groups would pass for historical controls unseen."""
+    for table, membership in zip(reader.tables, reader.memberships, strict=True):
+        if table.has("dose"):
+            doses = table.column("dose").map(lambda cell: amount(cell) or 0.0, na_action="ignore")
+            table.refuse(
+                (np.nan_to_num(np.array(doses, float)) > 0) & (membership.study >= 0),
+                lambda _: (
+                    "has a 'dose' above zero, and so is no historical control. Remove it, or "
+                    "write the formula as for a trend test: '... ~ dose | historical'."
+                ),
+            )
+
+
+def history_rows(reader: Reader, family: Family | None) -> Rows:
+    """Read `response ~ 1`, and keep the historical rows."""
+    rows = reader.rows(None, family, only_history=True)
+    refuse_dosed_rows(reader)
+    past = rows.study > 0
+    if not past.any():
+        raise DataError("There are no historical rows. Add them, or history=.")
+    if not past.all():
+        reader.notes.append(Note("The formula has no dose, so the current study was left out."))
+        reader.kept = [
+            k[own]
+            for k, own in zip(reader.kept, np.split(past, [len(reader.kept[0])]), strict=False)
+        ]
+    names = ("events", "sizes", "study", "index", "offsets", "firsts")
+    kept = {name: getattr(rows, name)[past] for name in names if getattr(rows, name) is not None}
+    return replace(rows, **kept, doses=np.zeros(past.sum()))

@@ -32,6 +32,10 @@ class Rows:
     scores: dict[Any, float] | None = None
     namespace: dict[str, Any] = field(default_factory=dict)  # the caller's, as the terms use it
     notes: tuple[Note, ...] = ()
+    labels: list[Any] | None = None  # of the historical studies
+    offsets: Array | None = None  # on the link's scale; those of counts are in `sizes`
+    firsts: Array | None = None  # with weights, marks the first of each row's repeats
+    dropped: tuple[str, ...] = ()  # columns of the design matrix
 
     def state(self) -> dict[str, Any]:
         """Return the fields without any class of this package, and with modules by name."""

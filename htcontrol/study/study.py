@@ -33,7 +33,7 @@ class Study:
     @property
     def history(self) -> tuple[Array, Array]:
         """Events and sizes of the historical studies."""
-        return self.layout.by_study(self.events)[1:], self.layout.by_study(self.layout.sizes)[1:]
+        return self.layout.past(self.events), self.layout.past(self.layout.sizes)
 
     @property
     def dose_groups(self) -> tuple[Array, Array, Array]:
@@ -53,7 +53,11 @@ class Study:
 
     def history_table(self) -> pd.DataFrame:
         """Return the historical studies' events and sizes."""
-        return pd.DataFrame(dict(zip(("events", "size"), self.history, strict=True)))
+        table = pd.DataFrame(dict(zip(("events", "size"), self.history, strict=True)))
+        # The layout ranks the studies by their contents. Users know them in their own order.
+        own, firsts = np.unique(self.rows.study, return_index=True)
+        table = table.iloc[self.layout.study[self.cell[firsts[own > 0]]] - 1]
+        return table.set_axis(self.rows.labels or range(len(table)))
 
     def curve_design(self, doses: Array | None = None) -> tuple[Array, Array]:
         """Return some doses, by default a grid, and their rows of the design matrix.

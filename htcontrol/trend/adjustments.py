@@ -6,10 +6,11 @@ import numpy as np
 from scipy import special
 
 from htcontrol.background.fits import Fits
-from htcontrol.errors import DataError, Note
+from htcontrol.errors import DataError, Note, no_effect
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.layout import Animals
 from htcontrol.study.plates import Plates
+from htcontrol.study.replicates import replicate_notes
 from htcontrol.study.study import Study
 from htcontrol.trend.settings import Settings
 
@@ -30,6 +31,14 @@ def prepare(study: Study, settings: Settings) -> tuple[Fits, list[Note]]:
     fits, notes = with_scale(study, settings.scale)
     if times is not None:
         fits, notes = _with_survival(study, times, settings)
+    elif settings.k != 3 or settings.study_length:
+        notes.append(no_effect("k=" if settings.k != 3 else "study_length=", "there is no time="))
+    if terms.scale.hint:
+        notes.append(
+            Note(f"The trend is tested in {terms.tested!r}.{terms.scale.hint}", UserWarning)
+        )
+    if settings.seeded and not settings.calibrate:
+        notes.append(no_effect(settings.seeded, "the p-values are asymptotic"))
     return fits, [*study.rows.notes, *notes]
 
 
@@ -39,7 +48,7 @@ def with_scale(study: Study, scale: float | str | None) -> tuple[Fits, list[Note
     if "scale" not in study.family.options:
         if scale is not None:
             raise DataError("scale= is for counts. For correlated animals, use litter_trend_test.")
-        return fits, []
+        return fits, replicate_notes(study)
     rows, notes = study.rows, []
     replicated = len(rows.sizes) > len(study.events)
     if scale is None and not replicated:
@@ -53,7 +62,7 @@ def with_scale(study: Study, scale: float | str | None) -> tuple[Fits, list[Note
             "each plate, or fix the ratio with a number."
         )
     history = rows.study > 0
-    one_row_each = history.any() and history.sum() == rows.study.max()
+    one_row_each = history.any() and not history.all() and history.sum() == rows.study.max()
     if one_row_each and rows.sizes[history].max() <= rows.sizes[~history].min():
         text = (
             "Each historical row is read as an experiment of its own. If the rows are replicate "
@@ -83,7 +92,7 @@ def _with_survival(study: Study, times: Array, settings: Settings) -> tuple[Fits
     if not layout.simple:
         raise DataError("time= cannot be combined with covariates. Remove one or the other.")
     current = np.flatnonzero(rows.study == 0)
-    longest = times[current].max()
+    longest = settings.study_length or times[current].max()
     risk = np.where(np.isnan(times), 1.0, np.minimum(times / longest, 1.0) ** settings.k)
     weights = rows.events + (rows.sizes - rows.events) * risk
     by_weight = np.lexsort([weights, study.cell])  # so that the rows' order changes no digit
@@ -96,7 +105,7 @@ def _with_survival(study: Study, times: Array, settings: Settings) -> tuple[Fits
     text += "; z and resamples with history round them." if layout.study.any() else "."
     if settings.continuity:
         text += " The poly-k test has the NTP's continuity correction."
-    notes = [Note(text)]
+    notes = [Note(text), *_length_notes(times[current], settings.study_length)]
     if np.isnan(times).any():
         text = (
             "Historical groups without times are taken at their given size. Unless those sizes "
@@ -104,3 +113,18 @@ def _with_survival(study: Study, times: Array, settings: Settings) -> tuple[Fits
         )
         notes.append(Note(text, UserWarning))
     return Fits(replace(layout, sizes=sizes, animals=animals), study.events[None]), notes
+
+
+def _length_notes(times: Array, planned: float | None) -> list[Note]:
+    """One mistyped day would shrink the weight of every other animal."""
+    times = np.sort(times)
+    last, usual = times[-1], times[-min(1 + max(len(times) // 50, 1), len(times))]
+    if planned:
+        text = f"The last time, {last:g}, is far from study_length={planned:g}. Check both."
+        return [Note(text, UserWarning)] if not 0.8 * planned <= last <= 1.1 * planned else []
+    sacrificed = np.sum(np.abs(times - usual) <= 0.02 * usual) >= max(4, len(times) / 10)
+    text = (
+        f"The last time, {last:g}, stands far from the rest, which end near {usual:g}. Every other "
+        "animal's weight depends on it: correct it, or pass study_length=."
+    )
+    return [Note(text, UserWarning)] if last > (1.1 if sacrificed else 2) * usual else []

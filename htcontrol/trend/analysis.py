@@ -6,7 +6,7 @@ from functools import cached_property
 from htcontrol.arguments import listing
 from htcontrol.background.agreement import Agreement, conflict_notes, predictive_check
 from htcontrol.background.fits import Fits
-from htcontrol.errors import DataError, Note
+from htcontrol.errors import DataError, Note, no_effect
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.study.study import Study
 from htcontrol.trend.adjustments import prepare
@@ -65,6 +65,11 @@ class Analysis:
         return self.method.borrows and self.drift.stands_alone(LEVEL)
 
     @property
+    def scale(self) -> float:
+        """A plate's variance over its mean, in the data that the method looks at."""
+        return float(self.method.view(self.fits).scale[0])
+
+    @property
     def borrowed(self) -> float:
         """What history is worth, in control animals or plates."""
         return self.method.worth(self.fits.layout, self.outcome.k)
@@ -79,6 +84,8 @@ def choose_method(fits: Fits, wanted: str, settings: Settings) -> tuple[Method, 
     method = named.configured(layout, settings.prior)
     if not method.has_source(layout) and method.borrows:
         method = COCHRAN_ARMITAGE.configured(layout, None)
+        if named is not named_method(layout.family, "exchangeable", layout.plates is not None):
+            notes.append(no_effect(f"method={wanted!r}", "there is no history"))
     elif named is not named_method(layout.family, wanted):
         text = f"With a scale, {wanted!r} means its estimating-equation twin, {method.symbol}."
         notes.append(Note(text))
@@ -106,5 +113,10 @@ def analyse(study: Study, wanted: str, settings: Settings) -> Analysis:
             text = "No historical study shares this one's covariates, so it borrows no mean."
         notes.append(Note(text))
     outcome = run_tests(fits, [method], settings.alternative, settings.plan(study))[method]
+    analysis = Analysis(study, settings, fits, method, outcome, check, notes)
     notes += outcome_notes(fits, method, outcome)
-    return Analysis(study, settings, fits, method, outcome, check, notes)
+    if settings.on_conflict == "drop" and check is None:
+        notes.append(no_effect("on_conflict='drop'", "no control can be compared with history"))
+    if settings.seeded and settings.calibrate and outcome.tail.kind in ("two-part", "exact"):
+        notes.append(no_effect(settings.seeded, "this p-value takes no random numbers", loud=False))
+    return analysis

@@ -30,10 +30,12 @@ def trend_test(
     missing: Missing = "drop",
     on_conflict: str = "warn",
     scale: float | str | None = None,
-    time: str | None = None,
+    time: Any = None,
     k: float = 3,
     continuity: bool = False,
     prior: Any = "constrained",
+    weights: Any = None,
+    study_length: float | None = None,
 ) -> TrendTest:
     """Test for a dose-response trend, borrowing strength from historical controls.
 
@@ -76,14 +78,18 @@ def trend_test(
         falls back to Cochran-Armitage; ``"ignore"`` leaves only a note.
     scale : "X2" or float, optional
         For counts: a plate's variance over its mean, estimated from replicates or fixed.
-    time : str, optional
-        For rows per animal: the column of times on study, for the poly-k adjustment.
+    time : str or array_like, optional
+        For rows per animal: the times on study, for the poly-k adjustment.
     k : float
         The power of the poly-k adjustment.
     continuity : bool
         Apply the NTP's continuity correction to the poly-k test.
     prior : str, array_like or frozen SciPy distribution
         For ``method="empirical-bayes"``; see `EmpiricalBayes`.
+    weights : str or array_like, optional
+        Frequencies: the answer is that of the table with each row repeated so often.
+    study_length : float, optional
+        The planned last day, for the poly-k adjustment. By default, the current study's last.
 
     Returns
     -------
@@ -107,9 +113,18 @@ def trend_test(
     ('OB', 4.02, True)
     """
     settings = Settings.read(
-        alternative, calibrate, n_resamples, rng, on_conflict, scale, k, continuity, prior
+        alternative,
+        calibrate,
+        n_resamples,
+        rng,
+        on_conflict,
+        scale,
+        k,
+        continuity,
+        prior,
+        study_length,
     )
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    analysis = analyse(read_study(Reader(*given)), method, settings)
+    analysis = analyse(read_study(Reader(*given, weights)), method, settings)
     issue_warnings(analysis.notes)
     return TrendTest(analysis)

@@ -9,7 +9,7 @@ import pandas as pd
 from htcontrol.arguments import Missing, Seed
 from htcontrol.background.agreement import conflict_notes, predictive_check
 from htcontrol.display.wording import how_found
-from htcontrol.errors import Note, issue_warnings
+from htcontrol.errors import Note, issue_warnings, no_effect
 from htcontrol.study.reader import Reader
 from htcontrol.study.reading import read_study
 from htcontrol.study.study import Study
@@ -52,10 +52,12 @@ def compare_tests(
     missing: Missing = "drop",
     on_conflict: str = "warn",
     scale: float | str | None = None,
-    time: str | None = None,
+    time: Any = None,
     k: float = 3,
     continuity: bool = False,
     prior: Any = "constrained",
+    weights: Any = None,
+    study_length: float | None = None,
 ) -> pd.DataFrame:
     """Run every test of the family on the same data.
 
@@ -78,10 +80,19 @@ def compare_tests(
     [4.02, 7.27, 1.6]
     """
     settings = Settings.read(
-        alternative, calibrate, n_resamples, rng, on_conflict, scale, k, continuity, prior
+        alternative,
+        calibrate,
+        n_resamples,
+        rng,
+        on_conflict,
+        scale,
+        k,
+        continuity,
+        prior,
+        study_length,
     )
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    study = read_study(Reader(*given))
+    study = read_study(Reader(*given, weights))
     table, notes = _compare(study, [method] if isinstance(method, str) else method, settings)
     issue_warnings(notes)
     return table
@@ -99,6 +110,8 @@ def _compare(
     methods = methods_of(study.family)
     if wanted is not None:
         methods = [named_method(study.family, name, layout.plates is not None) for name in wanted]
+    if not settings.default_prior and not any("prior" in method.takes for method in methods):
+        notes.append(no_effect("prior=", "no empirical Bayes test is compared"))
     dropped, used = bool(conflicts) and settings.on_conflict == "drop", {}
     for method in methods:
         own = method.configured(layout, settings.prior)

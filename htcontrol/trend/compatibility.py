@@ -105,8 +105,10 @@ def compatibility_test(
     method: str = "predictive",
     missing: Missing = "drop",
     scale: float | str | None = None,
-    time: str | None = None,
+    time: Any = None,
     k: float = 3,
+    weights: Any = None,
+    study_length: float | None = None,
 ) -> CompatibilityTest:
     """Test whether the concurrent control agrees with the historical controls.
 
@@ -130,9 +132,9 @@ def compatibility_test(
     0.063
     """
     method = choice("method", method, _NULLS)
-    settings = Settings.read(scale=scale, k=k)
+    settings = Settings.read(scale=scale, k=k, study_length=study_length)
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    study = read_study(Reader(*given))
+    study = read_study(Reader(*given, weights))
     fits, notes = prepare(study, settings)
     check = predictive_check(fits) if method == "predictive" else _score_check(fits, method)
     if check is None:

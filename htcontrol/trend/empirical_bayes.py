@@ -131,7 +131,7 @@ class EmpiricalBayes(Stored):
         if not isinstance(study, Study):
             raise DataError("Build an EmpiricalBayes model with EmpiricalBayes.from_formula.")
         self._study, self._prior = study, prior
-        self._fits = prepare(study, Settings())[0]
+        self._fits, self._notes = prepare(study, Settings())
         self._method = EMPIRICAL_BAYES.configured(study.layout, prior)
         if not self._method.has_source(study.layout):
             raise DataError("There are no historical rows to estimate a prior from. Add them.")
@@ -150,6 +150,7 @@ class EmpiricalBayes(Stored):
         current: Any = None,
         scores: Mapping[Any, float] | None = None,
         missing: arguments.Missing = "drop",
+        weights: Any = None,
     ) -> "EmpiricalBayes":
         """Read the data as `trend_test` does.
 
@@ -161,9 +162,9 @@ class EmpiricalBayes(Stored):
             estimate, which is slow to bootstrap). Rates or a distribution are taken as known.
         """
         given = formula, data, trials, None, history, current, None, scores, missing
-        study = read_study(Reader(*given), BINOMIAL)
+        study = read_study(Reader(*given, weights=weights), BINOMIAL)
         model = cls(study, read_prior(prior))
-        issue_warnings(study.rows.notes)
+        issue_warnings(model._notes)
         return model
 
     def fit(
@@ -182,7 +183,7 @@ class EmpiricalBayes(Stored):
             conflict_notes(BINOMIAL, predictive_check(fits), "warn"),
         )
         issue_warnings(conflicts)
-        notes = [*self._study.rows.notes, *conflicts]
+        notes = [*self._notes, *conflicts]
         scores, bootstrap = _simulate(test, plan, side, refit=True)
         exact = 1.0
         if test.variance > 0:

@@ -29,7 +29,7 @@ class _States(NamedTuple):
     probability: Array
 
 
-def _lattice(doses: Array) -> tuple[Array, bool]:
+def lattice(doses: Array) -> tuple[Array, bool]:
     """Return whole numbers in proportion to the doses less the lowest, and whether exactly."""
     scaled = (doses - doses.min()) / np.ptp(doses)
     fractions = [Fraction(value).limit_denominator(10**6) for value in scaled]
@@ -84,7 +84,7 @@ class ConditionalLaw:
     def __init__(self, family: Family, doses: Array, sizes: Array) -> None:
         self.doses, group = np.unique(doses, return_inverse=True)
         self.family, self.sizes, self.budget = family, np.bincount(group, sizes), _BUDGET
-        self.steps, self.on_lattice = _lattice(self.doses)
+        self.steps, self.on_lattice = lattice(self.doses)
         self.unit = np.ptp(self.doses) / self.steps[-1]
 
     def tail(self, total: int, low: float, high: float, floor: float) -> float:
@@ -108,6 +108,17 @@ class ConditionalLaw:
         slack, table = 0 if self.on_lattice else total, self._table(total, floor)
         below, at, above = np.transpose([table.split(s - slack, s + slack) for s in sums])
         return below[which], at[which], above[which]
+
+    def distribution(self, total: int, steps: Array, floor: float) -> tuple[Array, Array]:
+        """Return each value of Σx·steps and its chance, or raise `TooLargeError`."""
+        self.steps, size = steps[-1] - steps, self.sizes.sum()  # the last group then adds nothing
+        states = self._convolve(np.arange(len(steps) - 1), total, floor)
+        rest = total - states.events
+        keep = rest <= np.ceil(self.family.ceiling * self.sizes[-1])
+        chances = states.probability[keep] * np.exp(
+            self.family.log_pmf(rest[keep], self.sizes[-1], total / size)
+        )
+        return total * steps[-1] - states.score[keep], chances / chances.sum()
 
     def work(self, totals: Array, depth: Array) -> Array:
         """Bound the work of a table that neglects probabilities below exp(−depth)."""

@@ -21,6 +21,22 @@ def outcome_notes(fits: Fits, method: Method, outcome: Outcome) -> list[Note]:
         )
     if outcome.tail.unreliable:
         notes.append(unreliable(outcome.tail.empty))
+    seen = method.view(fits)
+    if not method.borrows and seen.layout.plates and fits.layout.study.any():
+        if seen is fits:
+            notes.append("This study has no replicate plates, so the scale is history's.")
+        elif seen.scale[0] != fits.scale[0]:
+            notes.append(f"The scale is {seen.scale[0]:.3g}, from this study's plates alone.")
+    crowded = seen.layout.design.shape[1] > 2 + seen.layout.sizes[: seen.layout.groups].sum() / 10
+    if (
+        crowded
+        and seen.layout.family.whole_sizes
+        and (method.borrows or seen.layout.strata is None)
+    ):
+        notes.append(
+            "There are under ten animals for each covariate, so z may be too large. Without "
+            "history and with one column of strata, the test conditions on them instead."
+        )
     if outcome.repaired:
         notes.append(
             "Observed information gave no positive variance, so the estimating-equation "
@@ -59,7 +75,7 @@ def _why_no_information(fits: Fits, method: Method) -> str:
 def history_notes(layout: Layout, events: np.ndarray, k: float) -> list[str]:
     """Say what history could not show, and what was assumed instead."""
     family = layout.family
-    counts, sizes = (layout.by_study(column)[1:] for column in (events, layout.sizes))
+    counts, sizes = (layout.past(column) for column in (events, layout.sizes))
     notes = ["History has no events."] if sizes.size and not counts.any() else []
     assumed = "it is taken as zero" if k == 0 else "its estimate rests on this study too"
     if len(sizes) == 1:

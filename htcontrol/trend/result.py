@@ -99,7 +99,7 @@ class TrendTest(Result):
         self.score, self.variance, self.mean = outcome.score, outcome.variance, outcome.mean
         self.statistic, self.chi2 = outcome.z, outcome.z**2
         self.pvalue, self.pvalue_asymptotic = outcome.tail.pvalue, outcome.asymptotic
-        self.pvalue_error, self.scale = outcome.tail.error, float(analysis.fits.scale[0])
+        self.pvalue_error, self.scale = outcome.tail.error, analysis.scale
         self.pvalue_compatibility = None if check is None else check.pvalue
         self.dispersion = analysis.method.dispersion(analysis.fits, outcome.k)[1]
 

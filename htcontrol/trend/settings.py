@@ -27,6 +27,7 @@ class Settings:
     k: float = 3.0
     continuity: bool = False
     prior: PriorChoice = "constrained"
+    study_length: float | None = None
 
     @classmethod
     def read(
@@ -40,6 +41,7 @@ class Settings:
         k: float = 3,
         continuity: bool = False,
         prior: Any = "constrained",
+        study_length: float | None = None,
     ) -> "Settings":
         """Check what the user passed."""
         return cls(
@@ -52,12 +54,18 @@ class Settings:
             arguments.number("k", k, 0, 100, closed=True),
             arguments.flag("continuity", continuity),
             read_prior(prior),
+            None if study_length is None else arguments.number("study_length", study_length, 0),
         )
 
     @property
     def default_prior(self) -> bool:
         """Whether `prior=` was left out."""
         return isinstance(self.prior, str) and self.prior == "constrained"
+
+    @property
+    def seeded(self) -> str:
+        """Name the options of resampling that were given, if any."""
+        return "n_resamples=" if self.n_resamples else "rng=" * bool(self.seed)
 
     def plan(self, study: Study) -> Resampling | None:
         """Return how to calibrate, or None for the asymptotic p-value."""

@@ -63,7 +63,7 @@ PRIOR, POSTERIOR, CONTROL = AtPrior(), AtPosterior(), AtControl()
 
 
 class Expected:
-    """Allow for estimating the mean, from the first two moments; Leroux et al., section 2.3."""
+    """Allow for estimating the mean, from the first two moments; Leroux et al., section 2."""
 
     def extra(self, fit: SimpleFit, unit_variance: Array) -> Array:
         """Return what estimation adds to one over the effective size."""

@@ -132,4 +132,4 @@ def test_a_group_at_either_edge_is_separation_under_an_unbounded_link(link, even
 def test_the_one_hit_link_reaches_a_rate_of_zero_with_a_finite_slope():
     model = ht.BinomialBetaBinomial.from_formula(TUMORS, study([5, 0], [4, 6]), link=links.LogC())
     with pytest.warns(ConvergenceWarning, match="This link takes"):
-        assert np.isfinite(model.fit().params["dose"])
+        assert model.fit().fittedvalues[1] < 1e-6

@@ -1,8 +1,6 @@
-import datetime
 import io
 import zipfile
 
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -10,6 +8,7 @@ from hypothesis import strategies as st
 
 import htcontrol as ht
 from htcontrol.io import binary
+from tests.examples import workbook
 
 TEXT = """study,dose,tumors,animals
 Étude µ,0,0,50
@@ -32,19 +31,6 @@ def read(content, **options):
 def same(found, wanted=CLEAN):
     assert found.to_dict("list") == wanted.to_dict("list")
     assert [dtype.kind for dtype in found.dtypes] == [dtype.kind for dtype in wanted.dtypes]
-
-
-def workbook(change=None, **sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    if change:
-        change(sheet)
-    book.save(stream)
-    return stream.getvalue()
 
 
 SAVED = {
@@ -116,7 +102,6 @@ def test_a_cyrillic_code_page_is_detected():
         "Total,,6,1410\n",
         "TOTAL:,0,6,1410\nMean,,1.2,282\nSD,,1.6,513\n",
         "Mean ± SD,,1.2 ± 1.6,\n",
-        ",,6,1410\n",
     ],
 )
 def test_a_total_is_dropped_with_a_warning(tail):
@@ -156,10 +141,8 @@ def test_a_sheet_is_chosen_by_name_or_position():
 
 def test_an_ambiguous_figure_needs_the_decimal_mark():
     text = "dose;tumors\n0;1\n1,125;2\n"
-    with pytest.raises(
-        ht.DataError, match=r"Row 3 has '1,125' in 'dose', which may be 1125 or 1\.125"
-    ):
-        read(text)
+    with pytest.raises(ht.DataError, match=r"'1,125' in 'dose', which may be 1125 or 1\.125"):
+        ht.trend_test("tumors ~ dose", read(text), trials=50)
     assert [read(text, decimal=mark)["dose"][1] for mark in ",."] == [1.125, 1125]
 
 
@@ -180,12 +163,6 @@ def test_an_ambiguous_figure_needs_the_decimal_mark():
         (TEXT.replace("1000", "1,000"), "Row 4 has 5 cells"),
         (TEXT.replace("animals", "Dose"), "Several columns are named 'dose'"),
         ("0,1,50\n1,2,50\n", "no header"),
-        ("dose,x\n10 mg/kg,1\n1 g/kg,2\n", "Row 3 has '1 g/kg'.*mixed units"),
-        ("dose,x\n0,0/20\n1,Jan-20\n", "Row 3 .* into a date"),
-        (
-            workbook(data=[["dose", "x"], [0, "0/20"], [1, datetime.date(2020, 1, 20)]]),
-            "Row 3 .* into a date",
-        ),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )

@@ -31,15 +31,15 @@ def test_a_column_shows_its_own_decimal_mark(cells, name, numbers):
     assert read(f"k;{name}\n" + "".join(f"a;{cell}\n" for cell in cells))[name] == numbers
 
 
-def test_another_column_can_show_the_decimal_mark():
-    assert read("x;y\n1,250;0,5\n2,125;1\n")["x"] == [1.25, 2.125]
-    assert read("x;y\n1,250;0.5\n2,125;1\n")["x"] == [1250, 2125]
+def test_no_other_column_decides_the_decimal_mark():
+    assert read("x;y\n1,250;0,5\n2,125;1\n")["x"] == ["1,250", "2,125"]
 
 
 @pytest.mark.parametrize("text", ["k;x\na;1,250\nb;99\n", "k;mean count\na;1,250\nb;2,125\n"])
 def test_where_nothing_shows_it_the_mark_is_asked_for(text):
+    frame = ht.read_table(io.StringIO(text))
     with pytest.raises(ht.DataError, match="decimal="):
-        read(text)
+        ht.trend_test(f"y ~ Q({frame.columns[1]!r})", frame.assign(y=[0, 1]))
 
 
 def test_a_sign_in_a_few_labels_is_not_the_delimiter():

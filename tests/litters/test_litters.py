@@ -60,6 +60,7 @@ def test_gs_equals_a_plain_calculation_and_the_sum_of_its_components(litters, de
     assert test.pvalue == pytest.approx(stats.chi2.sf(test.chi2, degree))
 
 
+@pytest.mark.filterwarnings("ignore:Rows that share")
 def test_s1_is_cochran_armitage_and_the_top_degree_is_pearson(litters):
     with pytest.warns(UserWarning, match="overdispersed"):
         first, top = (ht.litter_trend_test(FORMULA, litters, r, "binomial") for r in (1, 4))

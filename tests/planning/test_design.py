@@ -29,6 +29,7 @@ def test_the_power_of_the_exact_test_is_that_found_by_enumeration():
     assert row["power"] == pytest.approx(exact, abs=3 * row["se"])
 
 
+@pytest.mark.filterwarnings("ignore:n_resamples= has no effect")
 def test_calibration_restores_the_level_where_the_normal_curve_fails():
     design = ht.Design([0, 0.25, 0.5, 1], 3, [3] * 5, 8, 0.4, "poisson")
     plain, calibrated = (

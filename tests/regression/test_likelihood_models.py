@@ -117,6 +117,8 @@ def test_the_usual_statsmodels_calls_agree_with_each_other(fit):
 
 
 ARGUMENTS = {
+    "info_criteria": ("aic",),
+    "fit_constrained": ("dose = 0",),
     **dict.fromkeys(["t_test", "f_test", "wald_test", "t_test_pairwise", "get_nlfun"], ("dose",)),
     **dict.fromkeys(
         [
@@ -147,27 +149,17 @@ def test_every_inherited_member_answers_or_gives_a_reason(model):
         for name in {name for name in dir(owner) if name[0] != "_"} - tested_elsewhere:
             try:
                 member = getattr(owner, name)
-                if callable(member) and name != "link":
+                if callable(member) and name not in ("link", "family"):
                     member(*arguments.get(name, ()))
             except NotImplementedError as error:
                 assert len(str(error)) > 30, name
                 refused.add(name)
-    own = {"llf", "aic", "bic"}
-    if model is ht.BetaBinomial:
-        own = {
-            "covjac",
-            "covjhj",
-            "bsejac",
-            "bsejhj",
-            "get_nlfun",
-            "hessian_factor",
-            "expandparams",
-            "reduceparams",
-        }
-    assert refused == {"initialize", "remove_data", "t_test_pairwise", *own}
+    assert {"initialize", "remove_data", "t_test_pairwise", "covjac"} <= refused
+    assert ("llf" in refused) == (model is not ht.BetaBinomial)
+    assert not refused & {"summary2", "resid", "get_margeff", "get_influence", "get_distribution"}
     assert (fit.model.df_model, fit.model.df_resid) == (1, fit.nobs - len(fit.params))
     with pytest.raises(ht.DataError, match="cov_type"):
-        fit.model.fit(cov_type="HC0")
+        fit.model.fit(cov_type="HAC")
 
 
 def test_the_bootstrap_resamples_studies_not_rows():

@@ -4,7 +4,7 @@ from tests.verdicts import run_sections
 
 NAMES = (
     *("prentice", "leroux", "size", "other_sizes", "power", "drift", "ordering", "sham_doses"),
-    *("limits", "covariates", "survival", "litters", "clusters", "random_studies"),
+    *("limits", "covariates", "survival", "litters", "clusters", "false_alarms", "random_studies"),
 )
 
 if __name__ == "__main__":

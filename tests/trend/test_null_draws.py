@@ -30,6 +30,7 @@ def test_without_history_a_covariate_of_whole_studies_drops_out(exposure):
     assert test.without_history.pvalue == pytest.approx(alone.pvalue)
 
 
+@pytest.mark.filterwarnings("ignore:Rows that share")
 def test_history_is_worth_what_shares_this_studys_covariates():
     data = two_sexes()
     test = ht.trend_test("events ~ dose + lab | study", data, calibrate=False)

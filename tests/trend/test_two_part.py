@@ -160,6 +160,8 @@ def test_the_score_does_not_jump_where_the_table_gives_way_to_the_saddlepoint():
 @pytest.mark.parametrize("k", [0, 1e-6, 1e-4, 0.01, 2])
 @pytest.mark.parametrize("events", [0, 520, 600, 790])
 def test_a_large_total_has_the_beta_binomial_tails(events, k):
+    if not events:
+        pytest.importorskip("scipy", "1.12", reason="older beta quantiles stop near 1e-16")
     pmf = np.exp(
         plain.log_pmf(np.arange(6001), 6000, 0.1, k or 1e-300, False)
         if k

@@ -17,6 +17,7 @@ from htcontrol.trend.method import Method, Run
 from htcontrol.trend.methods.score_test import ScoreTest
 from htcontrol.trend.poly_k import PolyK
 from htcontrol.trend.score import Statistic
+from htcontrol.trend.stratified import Tables
 from htcontrol.trend.variances import EXPECTED, PRIOR
 
 
@@ -30,10 +31,29 @@ class CochranArmitage(ScoreTest):
         return "the test of Cochran (1954) and Armitage (1955)"
 
     def view(self, fits: Fits) -> Fits:
-        return fits if fits.layout.plates else fits.concurrent  # a scale uses history's plates too
+        plates = fits.concurrent.layout.plates
+        # Without replicates of its own, the study can only take history's scale.
+        return fits if plates and not plates.informative else fits.concurrent
+
+    def _tables(self, fits: Fits) -> list[Tables] | None:
+        """With categories for covariates, each stratum's total is conditioned on."""
+        layout = fits.layout
+        if layout.simple or layout.study.any() or layout.strata is None:
+            return None
+        given = layout.family, layout.doses, layout.strata, layout.sizes
+        return [Tables.of(*given, events) for events in fits.events]
+
+    def statistic(self, fits: Fits) -> Statistic:
+        if fits.layout.plates or (tables := self._tables(fits)) is None:
+            return super().statistic(fits)
+        score, variance = np.transpose([each.moments() for each in tables])
+        mean = fits.events.sum(axis=1) / fits.layout.sizes.sum()
+        return Statistic(score, variance, mean, np.zeros(len(mean)))
 
     def pvalue(self, run: Run) -> Tail:
         fits = self.view(run.fits)
+        if not fits.layout.plates and (tables := self._tables(fits)):
+            return tables[0].tail(run.alternative, run.plan)
         if fits.layout.plates or not fits.layout.simple:
             return run.resampled(self)
         family, doses, sizes = fits.layout.family, fits.layout.doses, fits.layout.sizes

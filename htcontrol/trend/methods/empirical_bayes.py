@@ -41,6 +41,11 @@ class PriorMethod(Method):
     def has_source(self, layout: Layout) -> bool:
         return not self.estimated or super().has_source(layout)
 
+    def refusal(self, layout: Layout) -> str | None:
+        if (layout.sizes % 1).any():
+            return "EB needs whole numbers of animals. Round them, or use method='exchangeable'."
+        return super().refusal(layout)
+
     def test(self, fits: Fits) -> PriorTest:
         """Return the paper's quantities for a batch of one."""
         return fits.once(_prior_test, self)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from htcontrol.background.adjusted_fit import AdjustedFit, null_columns
-from htcontrol.background.estimators import SAMPLE_MOMENTS
+from htcontrol.background.estimators import POOLED, SAMPLE_MOMENTS
 from htcontrol.background.fits import Fits
 from htcontrol.background.simple_fit import SimpleFit
 from htcontrol.numerics.resampling import Tail
@@ -82,15 +82,19 @@ class ScoreTest(Method):
 
     def _pool(self, statistic: Statistic, fits: Fits) -> Statistic:
         """Where history alone puts the current background at zero or one, use all the data."""
-        pooled = fits.once(AdjustedFit, self.estimator).barren
-        if not pooled.any():
+        fit = fits.once(AdjustedFit, self.estimator)
+        if not fit.barren.any():
             return statistic
         uncertainty = EXPECTED if self.estimator.solver.moments_only else OBSERVED_MEAN
         joint = replace(
             self, estimator=replace(self.estimator, current=True), uncertainty=uncertainty
         )
-        pairs = zip(joint.statistic(fits), statistic, strict=True)
-        return Statistic(*(np.where(pooled, a, b) for a, b in pairs))._replace(pooled=pooled)
+        plain = replace(self, estimator=POOLED, place=PRIOR, uncertainty=EXPECTED)
+        for twin, members in ((joint, fit.barren & ~fit.blank), (plain, fit.barren & fit.blank)):
+            if members.any():
+                pairs = zip(twin.statistic(fits), statistic, strict=True)
+                statistic = Statistic(*(np.where(members, a, b) for a, b in pairs))
+        return statistic._replace(pooled=fit.barren)
 
     def mixed_normal(self, fits: Fits, outcome: Outcome, alternative: Alternative) -> float | None:
         if not (self.estimator.exchangeable and self.place is PRIOR):
