@@ -8,14 +8,17 @@ from htcontrol.version import __version__
 
 if _typing.TYPE_CHECKING:
     from htcontrol import datasets, plots
+    from htcontrol.background.evaluation import HistoryEvaluation, evaluate_history
     from htcontrol.background.limits_result import PredictionLimits
     from htcontrol.background.prediction_limits import prediction_limits
     from htcontrol.bioassay.screening import screen
     from htcontrol.io.reading import read_table
+    from htcontrol.io.send.api import read_send
     from htcontrol.litters.api import litter_trend_test
     from htcontrol.litters.result import LitterTest
     from htcontrol.planning.clusters import cluster_power, cluster_sample_size
     from htcontrol.planning.design import Design
+    from htcontrol.regression.benchmark import BenchmarkDose
     from htcontrol.regression.gee_models import CountGEE, QuantalGEE
     from htcontrol.regression.gee_results import GEEResults
     from htcontrol.regression.influence import Influence
@@ -29,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from htcontrol.regression.prediction import Prediction
     from htcontrol.strata.api import mantel_haenszel
     from htcontrol.strata.result import ClusterTest, ConfidenceSet
+    from htcontrol.study.reshaping import to_long
     from htcontrol.trend.api import trend_test
     from htcontrol.trend.comparison import compare_tests
     from htcontrol.trend.compatibility import CompatibilityTest, compatibility_test
@@ -38,6 +42,7 @@ if _typing.TYPE_CHECKING:
 
 # Names load on first use, so that `htcontrol --help` does not wait for statsmodels.
 _HOMES = {
+    "BenchmarkDose": "regression.benchmark",
     "BetaBinomial": "regression.likelihood_models",
     "BinomialBetaBinomial": "regression.likelihood_models",
     "ClusterTest": "strata.result",
@@ -48,6 +53,7 @@ _HOMES = {
     "EmpiricalBayes": "trend.empirical_bayes",
     "EmpiricalBayesResults": "trend.empirical_bayes",
     "GEEResults": "regression.gee_results",
+    "HistoryEvaluation": "background.evaluation",
     "Influence": "regression.influence",
     "LikelihoodRatioTest": "regression.likelihood_results",
     "LikelihoodResults": "regression.likelihood_results",
@@ -63,15 +69,19 @@ _HOMES = {
     "cluster_sample_size": "planning.clusters",
     "compare_tests": "trend.comparison",
     "compatibility_test": "trend.compatibility",
+    "evaluate_history": "background.evaluation",
     "litter_trend_test": "litters.api",
     "mantel_haenszel": "strata.api",
     "prediction_limits": "background.prediction_limits",
+    "read_send": "io.send.api",
     "read_table": "io.reading",
     "screen": "bioassay.screening",
+    "to_long": "study.reshaping",
     "trend_test": "trend.api",
 }
 
 __all__ = [
+    "BenchmarkDose",
     "BetaBinomial",
     "BinomialBetaBinomial",
     "ClusterTest",
@@ -84,6 +94,7 @@ __all__ = [
     "EmpiricalBayesResults",
     "GEEResults",
     "HistoryConflictWarning",
+    "HistoryEvaluation",
     "Influence",
     "LikelihoodRatioTest",
     "LikelihoodResults",
@@ -101,12 +112,15 @@ __all__ = [
     "compare_tests",
     "compatibility_test",
     "datasets",
+    "evaluate_history",
     "litter_trend_test",
     "mantel_haenszel",
     "plots",
     "prediction_limits",
+    "read_send",
     "read_table",
     "screen",
+    "to_long",
     "trend_test",
 ]
 

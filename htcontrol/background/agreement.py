@@ -8,9 +8,11 @@ import numpy as np
 from htcontrol.background.adjusted_fit import null_columns
 from htcontrol.background.estimators import EE_HISTORY, ML_HISTORY
 from htcontrol.background.fits import Fits
+from htcontrol.background.simple_fit import SimpleFit
 from htcontrol.display import wording
 from htcontrol.errors import HistoryConflictWarning, Note
 from htcontrol.families.family import Family
+from htcontrol.numerics.arrays import divide
 from htcontrol.study.layout import Layout
 
 CONFLICT_LEVEL = 0.10
@@ -58,28 +60,38 @@ def control_fits(fits: Fits) -> Fits | None:
     return Fits(layout, fits.events[:, cells], fits.scale)
 
 
-def predictive_check(fits: Fits) -> Agreement | None:
-    """Double the control's tail probability under the distribution fitted to history."""
+def predictive_checks(fits: Fits) -> list[Agreement | None]:
+    """Double the control's tail probability under the distribution fitted to history.
+
+    With covariates, the batch is of one.
+    """
     if (controls := control_fits(fits)) is None:
-        return None
+        return [None] * len(fits.events)
     family, own = fits.layout.family, controls.layout.control
     sizes, observed = controls.layout.sizes[own], controls.events[:, own].sum(axis=1)
-    size, model = (
-        float(sizes.sum()),
-        controls.null_model(EE_HISTORY if fits.layout.plates else ML_HISTORY),
-    )
-    mean, k = model.means[:1], model.k[:1]
-    if model.effects is not None:
-        rate = family.raised(mean, model.effects[: len(sizes)]) @ sizes / size
-        mean, k = np.array([rate]), family.exposed(k, np.log(rate / mean))
-    k = k + max(fits.scale[0] - 1, 0) / size
-    seen, expected = float(observed[0]), float(size * mean[0])
-    variance = float(size * family.variance(mean[0]) * family.inflation(size, k[0]))
-    if variance <= 0:
-        return Agreement(seen, size, expected, 0.0, 1.0)
-    below, at, above = np.ravel(family.predictive(observed, size, mean, k))
-    pvalue = min(1.0, 2 * float(min(below, above) + at))
-    return Agreement(seen, size, expected, (seen - expected) / variance**0.5, pvalue)
+    size, estimator = float(sizes.sum()), EE_HISTORY if fits.layout.plates else ML_HISTORY
+    if controls.layout.simple:
+        fit = controls.once(SimpleFit, estimator)
+        mean, k = fit.mean, fit.k * fits.scale
+    else:
+        model = controls.null_model(estimator)
+        assert model.effects is not None
+        mean = np.array(
+            [family.raised(model.means[:1], model.effects[: len(sizes)]) @ sizes / size]
+        )
+        k = family.exposed(model.k[:1], np.log(mean / model.means[:1]))
+    k = k + np.maximum(fits.scale - 1, 0) / size
+    variance = size * family.variance(mean) * family.inflation(size, k)
+    below, at, above = family.predictive(observed, size, mean, k)
+    pvalues = np.where(variance > 0, np.minimum(1.0, 2 * (np.minimum(below, above) + at)), 1.0)
+    z = divide(observed - size * mean, np.sqrt(variance))
+    rows = np.array([observed, size * mean, z, pvalues]).T.tolist()
+    return [Agreement(seen, size, *rest) for seen, *rest in rows]
+
+
+def predictive_check(fits: Fits) -> Agreement | None:
+    """Return the check of a batch of one."""
+    return predictive_checks(fits)[0]
 
 
 def conflict_notes(family: Family, check: Agreement | None, on_conflict: str) -> list[Note]:

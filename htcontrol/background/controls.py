@@ -9,7 +9,11 @@ from htcontrol.families import FAMILIES
 from htcontrol.families.family import Family
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.reader import Reader
+from htcontrol.study.replicates import cluster_correlation, design_effects, pearson_test
 from htcontrol.study.roles import refuse_dosed_rows
+from htcontrol.study.rows import Rows
+
+_CLUSTERED = 0.05
 
 
 class ControlGroups(NamedTuple):
@@ -22,21 +26,24 @@ class ControlGroups(NamedTuple):
     labels: Any
     concurrent: tuple[float, float] | None
     notes: list[Note]
+    names: list[Any]  # of the studies
+    effects: Array  # of clustering within each study; all 1 where the rows show none
+    years: Array | None
 
 
-def read_controls(reader: Reader) -> ControlGroups:
+def read_controls(reader: Reader, year: str | None = None) -> ControlGroups:
     """Read `response ~ 1`, or a trend test's formula without covariates."""
     terms = None if reader.parsed.terms == "1" else reader.terms()
     if terms is not None and terms.covariates:
         raise DataError(
-            f"Prediction limits take no covariates, such as {terms.covariates[0]!r}. Keep "
+            f"History by itself takes no covariates, such as {terms.covariates[0]!r}. Keep "
             "the comparable studies' rows, and remove the term."
         )
     rows = reader.rows(terms, None, only_history=True)
     if terms is None:
         refuse_dosed_rows(reader)
     if not rows.study.any():
-        raise DataError("There are no historical rows to predict from. Add them, or history=.")
+        raise DataError("There are no historical rows. Add them, or history=.")
     control = (rows.study == 0) & ((rows.doses == 0) | (terms is None))
     concurrent = None
     if control.any() and (terms is not None or control.sum() == 1):
@@ -46,6 +53,53 @@ def read_controls(reader: Reader) -> ControlGroups:
     if terms is None and reader.scores is not None:
         reader.notes.append(no_effect("scores=", "the formula has no dose"))
     if rows.offsets is not None:
-        raise DataError("Prediction limits for proportions take no offset. Remove it.")
+        raise DataError("A history of proportions takes no offset. Remove it.")
     family, labels = FAMILIES[rows.family], rows.index[firsts]
-    return ControlGroups(family, rows.response, events, sizes, labels, concurrent, reader.notes)
+    extras = (
+        list(rows.labels or ()),
+        _effects(rows, reader.notes),
+        None if year is None else _years(reader, rows, year),
+    )
+    return ControlGroups(
+        family, rows.response, events, sizes, labels, concurrent, reader.notes, *extras
+    )
+
+
+def _effects(rows: Rows, notes: list[Note]) -> Array:
+    """Allow for litters, animals or plates that plainly differ within their studies."""
+    family, past = FAMILIES[rows.family], rows.study > 0
+    events, sizes, study = rows.events[past], rows.sizes[past], rows.study[past] - 1
+    if pearson_test(family, events, sizes, study)[2] > _CLUSTERED:
+        return np.ones(study.max() + 1)
+    effects = design_effects(
+        family, sizes, study, cluster_correlation(family, events, sizes, study)
+    )
+    if effects.max() > 1:
+        text = (
+            f"The rows of a study vary {effects.mean():.2g} times as much as "
+            f"{family.words.sampling} "
+            "ones do. That is allowed for, as is the variation between studies."
+        )
+        notes.append(Note(text))
+    return effects
+
+
+def _years(reader: Reader, rows: Rows, year: str) -> Any:
+    """Return each historical study's mean year. A date counts as a year and its fraction."""
+    if not isinstance(year, str):
+        raise DataError("year must be the name of a column.")
+    pieces = []
+    for table, keep in zip(reader.tables, reader.kept, strict=True):
+        values = np.full(len(table), np.nan)
+        if table.has(year) or table is reader.tables[-1]:
+            column = table.column(year)
+            if column.dtype.kind == "M":
+                values = (column.dt.year + (column.dt.dayofyear - 1) / 366).to_numpy(float)
+            else:
+                values = table.numbers(year)
+        pieces.append(values[keep])
+    years, past = np.concatenate(pieces), rows.study > 0
+    reader.refuse(
+        past & ~np.isfinite(years), f"has no year in {year!r}. Give it one, or leave out year=."
+    )
+    return np.bincount(rows.study[past], years[past])[1:] / np.bincount(rows.study[past])[1:]

@@ -42,6 +42,12 @@ class Fits:
             self._kept[kind, key] = kind(key, self.layout, self.events, self.scale)
         return self._kept[kind, key]
 
+    def kept(self, make: Callable[["Fits"], Fit]) -> Fit:
+        """Return `make(self)`, computed only the first time."""
+        if make not in self._kept:
+            self._kept[make] = make(self)
+        return self._kept[make]
+
     def null_model(self, estimator: Estimator) -> NullModel:
         """Return the first member's fitted null model, to draw from."""
         if self.layout.simple:

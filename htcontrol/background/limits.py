@@ -14,13 +14,13 @@ from htcontrol.study.layout import Layout
 class Limits(NamedTuple):
     """Limits on the number of events, and the estimates behind them."""
 
-    lower: float
-    upper: float
+    lower: Array
+    upper: Array
     mean: float
     k: float
 
 
-def _estimates(family: Family, events: Array, sizes: Array) -> tuple[Array, Array, Array]:
+def moment_estimates(family: Family, events: Array, sizes: Array) -> tuple[Array, Array, Array]:
     """Return the mean, an unbiased moment estimate of dispersion, and Pearson's ratio."""
     total, groups = sizes.sum(), len(sizes)
     mean = events.sum(axis=1) / total
@@ -36,34 +36,37 @@ def _estimates(family: Family, events: Array, sizes: Array) -> tuple[Array, Arra
     return mean, family.from_moment(moment), ratio
 
 
-def _error(family: Family, k: Array, sizes: Array, size: float) -> Array:
+def _error(family: Family, k: Array, sizes: Array, new: Array) -> Array:
     """Return twice the standard error of prediction on the stabilized scale."""
     estimation = family.inflation(sizes, k[:, None]) @ sizes / sizes.sum() ** 2
-    return np.sqrt(family.inflation(size, k) / size + estimation)
+    return np.sqrt(family.inflation(new, k[:, None]) / new + estimation[:, None])
 
 
 def prediction_bounds(
-    family: Family, events: Array, sizes: Array, size: float, tail: float, plan: Resampling
+    family: Family, events: Array, sizes: Array, new: Array, tail: float, plan: Resampling
 ) -> Limits:
-    """Return limits that a new group of `size` passes with probability `tail` on each side."""
-    mean, k, _ = _estimates(family, events[None], sizes)
+    """Return limits that any of some `new` groups passes with probability `tail` on each side."""
+    mean, k, _ = moment_estimates(family, events[None], sizes)
+    count = len(new)
     if family.variance(mean[0]) <= 0:
-        reach = family.barren_limit(sizes.sum(), size, tail)
-        bounds = (0.0, reach) if mean[0] == 0 else (size - reach, size)
-        return Limits(*bounds, float(mean[0]), 0.0)
-    layout = Layout.of(family, np.zeros(1), np.array([size]), sizes)
-    model = NullModel(layout, np.repeat(mean, len(sizes) + 1), np.repeat(k, len(sizes) + 1))
-    rng, pivots = plan.generator(), []
-    for count in plan.chunks(len(sizes)):
-        draws = model.draw(rng, count)
-        centre, spread, ratio = _estimates(family, draws[:, 1:], sizes)
+        reach = np.array([family.barren_limit(sizes.sum(), size, tail / count) for size in new])
+        lower, upper = (0 * new, reach) if mean[0] == 0 else (new - reach, new)
+        return Limits(lower, upper, float(mean[0]), 0.0)
+    layout = Layout.of(family, np.zeros(1), new[:1], np.append(new[1:], sizes))
+    model = NullModel(layout, mean.repeat(len(sizes) + count), k.repeat(len(sizes) + count))
+    rng, lowest, highest = plan.generator(), [], []
+    for chunk in plan.chunks(len(sizes) + count - 1):
+        draws = model.draw(rng, chunk)
+        centre, spread, ratio = moment_estimates(family, draws[:, count:], sizes)
         # Resamples keep a variance below the sampling one. Were it raised, as it is for the
         # data, the pivot would look tame just when history is homogeneous by luck.
-        error = _error(family, spread, sizes, size) * np.sqrt(np.clip(ratio, 0.5, 1))
-        pivots.append((family.stabilized(draws[:, 0] / size) - family.stabilized(centre)) / error)
-    ordered = np.sort(np.concatenate(pivots))
+        error = _error(family, spread, sizes, new) * np.sqrt(np.clip(ratio, 0.5, 1))[:, None]
+        rates = np.minimum(draws[:, :count] / new, family.ceiling)
+        pivots = (family.stabilized(rates) - family.stabilized(centre)[:, None]) / error
+        lowest.append(pivots.min(axis=1))
+        highest.append(pivots.max(axis=1))
     rank = max(int(tail * (plan.count + 1) + 1e-9), 1)
-    ends = family.stabilized(mean) + ordered[[rank - 1, -rank]] * _error(family, k, sizes, size)
-    ends = np.maximum(ends, 0)
-    lower, upper = size * family.unstabilized(ends)
-    return Limits(float(lower), float(upper), float(mean[0]), float(k[0]))
+    steps = [[np.sort(np.concatenate(lowest))[rank - 1]], [np.sort(np.concatenate(highest))[-rank]]]
+    ends = family.stabilized(mean) + steps * _error(family, k, sizes, new)
+    lower, upper = new * family.unstabilized(np.maximum(ends, 0))
+    return Limits(lower, upper, float(mean[0]), float(k[0]))

@@ -1,10 +1,12 @@
 """The result of `prediction_limits`."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from htcontrol.display.summary import Result, Summary, facts
+from htcontrol.display.summary import Block, Result, Summary, facts
 from htcontrol.families import FAMILIES
 from htcontrol.numerics.figures import figure
 
@@ -15,8 +17,8 @@ class PredictionLimits(Result):
 
     Attributes
     ----------
-    lower, upper : float
-        Limits on the number of events in a new control group.
+    lower, upper : float or ndarray
+        Limits on the number of events in a new control group, or in each of a list of them.
     size, alpha : float
     mean, dispersion : float
         History's pooled rate, and the moment estimate of γ or φ.
@@ -34,9 +36,9 @@ class PredictionLimits(Result):
     20.0
     """
 
-    lower: float
-    upper: float
-    size: float
+    lower: Any
+    upper: Any
+    size: Any
     alpha: float
     mean: float
     dispersion: float
@@ -60,14 +62,14 @@ class PredictionLimits(Result):
             ("Historical mean", family.format_rate(self.mean)),
             (f"Dispersion ({family.words.dispersion})", figure(self.dispersion, 3)),
         ]
-        right = [
-            ("New group's size", figure(self.size)),
-            ("Coverage", f"{100 * (1 - self.alpha):g}%"),
-            ("Limits, events", f"{self.lower:,.1f} to {self.upper:,.1f}"),
-            ("Limits, rate", span(self.lower / self.size, self.upper / self.size)),
+        each = [
+            (figure(size), f"{low:,.1f} to {high:,.1f}", span(low / size, high / size))
+            for size, low, high in np.column_stack([self.size, self.lower, self.upper])
         ]
+        names = ("New group's size", "Limits, events", "Limits, rate")
+        right = list(zip(names, each[0], strict=True)) if len(each) == 1 else []
+        right.insert(1, ("Coverage", f"{100 * (1 - self.alpha):g}%"))
         if self.control is not None:
             right.append(("Concurrent control", "{:,.10g} / {:,.10g}".format(*self.control)))
-        return Summary(
-            "Prediction Limits for a New Control Group", [facts(left, right)], self.notes
-        )
+        blocks = [facts(left, right), *[Block(names, each)] * (len(each) > 1)]
+        return Summary("Prediction Limits for a New Control Group", blocks, self.notes)

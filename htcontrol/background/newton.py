@@ -33,24 +33,44 @@ def dispersion_ceiling(layout: Layout, events: Array) -> float:
     return layout.family.largest_dispersion(dispersion_unit(layout), events)
 
 
+class Working(NamedTuple):
+    """Steps are taken in log(1 + k / unit), where the likelihood is close to concave.
+
+    Zero dispersion is still a point that can be reached exactly.
+    """
+
+    columns: int
+    unit: float
+
+    def of(self, params: Array) -> Array:
+        """Return the working point of some parameters."""
+        return np.hstack(
+            [params[:, : self.columns], np.log1p(params[:, self.columns :] / self.unit)]
+        )
+
+    def natural(self, point: Array) -> Array:
+        """Undo `of`."""
+        return np.hstack([point[:, : self.columns], self.unit * np.expm1(point[:, self.columns :])])
+
+    def slopes(self, params: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
+        """Carry derivatives over by the chain rule."""
+        p, stretch = self.columns, np.ones_like(params)
+        stretch[:, p:], diagonal = params[:, p:] + self.unit, np.arange(p, params.shape[1])
+        gradient, hessian = gradient * stretch, hessian * stretch[:, None] * stretch[..., None]
+        hessian[:, diagonal, diagonal] += gradient[:, p:]
+        return gradient, hessian
+
+
 def maximize(
     likelihood: Likelihood, events: Array, start: Array, free: Array | None = None, steps: int = 200
 ) -> Optimum:
-    """Climb from `start`, moving only the `free` parameters.
-
-    Steps are taken in log(1 + k / unit), where the likelihood is close to concave and zero
-    dispersion is still a point that can be reached exactly.
-    """
+    """Climb from `start`, moving only the `free` parameters, which may differ by member."""
     layout, p = likelihood.layout, likelihood.columns
     unit = dispersion_unit(layout)
     top = np.log1p(dispersion_ceiling(layout, events) / unit)
-    free = np.ones(start.shape[1], bool) if free is None else free
-    diagonal = np.arange(p, start.shape[1])
-
-    def natural(point: Array) -> Array:
-        return np.hstack([point[:, :p], unit * np.expm1(point[:, p:])])
-
-    point = np.hstack([start[:, :p], np.log1p(start[:, p:] / unit)])
+    free = np.broadcast_to(True if free is None else free, start.shape)
+    working = Working(p, unit)
+    natural, point = working.natural, working.of(start)
     step, best = np.zeros_like(point), np.full(len(point), -np.inf)
     converged, members = np.zeros(len(point), bool), np.arange(len(point))
     iteration = 0
@@ -72,12 +92,8 @@ def maximize(
         members, trial, gradient, hessian = (a[better] for a in (members, trial, gradient, hessian))
         point[members], best[members] = trial, value[better]
 
-        stretch = np.ones_like(trial)
-        stretch[:, p:] = params[better, p:] + unit
-        gradient = gradient * stretch
-        hessian = hessian * stretch[:, None] * stretch[..., None]
-        hessian[:, diagonal, diagonal] += gradient[:, p:]
-        move = _bounded_step(trial, gradient, hessian, free, p, top)
+        gradient, hessian = working.slopes(params[better], gradient, hessian)
+        move = _bounded_step(trial, gradient, hessian, free[members], p, top)
         done = np.einsum("ij,ij->i", move, gradient) < _GAIN
         step[members] = _shorten(layout.design, trial, move, top)
         converged[members[done]] = True
@@ -92,7 +108,7 @@ def _bounded_step(
 ) -> Array:
     """Return Newton's step, holding each dispersion that would leave its bounds."""
     low, high = point[:, p:] <= 0, point[:, p:] >= top - 1e-9
-    moving = np.tile(free, (len(point), 1))
+    moving = free.copy()
     push = gradient
     for attempt in range(point.shape[1] + 1):
         blocked = moving[:, p:] & ((low & (push[:, p:] <= 0)) | (high & (push[:, p:] >= 0)))

@@ -25,17 +25,18 @@ class Controls:
     sizes: Array
     role: Role = "absent"  # how the current study enters
     current: Any = 0.0  # its events, (batch,)
-    size: float = 0.0
+    size: Any = 0.0  # one number, or one for each member
     drift: float = 1.0
     scale: Any = 1.0  # a plate's variance over its mean, for the moment estimators
-    control: tuple[Any, float] = (0.0, 0.0)  # the concurrent control's events and size
+    control: tuple[Any, Any] = (0.0, 0.0)  # the concurrent control's events and size
 
     def take(self, members: Array) -> "Controls":
         """Keep some members of the batch."""
         if len(members) == len(self.history):
             return self
         current = self.current if self.role == "absent" else self.current[members]
-        return replace(self, history=self.history[members], current=current)
+        size = self.size[members] if np.ndim(self.size) else self.size
+        return replace(self, history=self.history[members], current=current, size=size)
 
     def current_share(self, k: Array) -> Any:
         """Return the weight of one current animal or plate in the equation for the mean."""
@@ -66,6 +67,12 @@ class Controls:
         if self.drift != 1:
             means = np.repeat(means, events.shape[1], axis=1)
             means[:, -1] = self.current_mean(mean)
+        if np.ndim(self.size):
+            return (
+                events,
+                np.column_stack([np.tile(self.sizes, (len(events), 1)), self.size]),
+                means,
+            )
         return events, np.concatenate([self.sizes, [self.size]]), means
 
 
@@ -92,10 +99,12 @@ class _Loglik:
     def of(cls, controls: Controls) -> "_Loglik":
         family, current = controls.family, None
         events, sizes = controls.history, controls.sizes
-        if controls.role == "exchangeable" and controls.drift == 1:
+        if controls.role == "exchangeable" and controls.drift == 1 and not np.ndim(controls.size):
             events, sizes, _ = controls.random_groups(controls.current)
         elif controls.role == "exchangeable":
-            current = family.mixture(controls.current[:, None], np.array([controls.size]))
+            current = family.mixture(
+                controls.current[:, None], np.asarray(controls.size)[..., None]
+            )
         plain = controls.current if controls.role == "fixed" else None
         return cls(controls, family.mixture(events, sizes), current, plain)
 
@@ -132,7 +141,8 @@ def maximum_likelihood(controls: Controls) -> NullFit:
     family = controls.family
     fit = no_dispersion(controls)
     events, sizes, means = controls.random_groups(fit.mean)
-    ones = np.ones(len(sizes))
+    groups = events.shape[1]
+    ones = np.ones(groups)
     precision = divide(1.0, family.variance(means))
     squares = (events - sizes * means) ** 2 * precision
     expected = (family.own_variance(events, sizes, means) * precision) @ ones
@@ -149,14 +159,15 @@ def maximum_likelihood(controls: Controls) -> NullFit:
         fit.mean[members] = controls.take(members).weighted_mean(fit.k[members])
     members = np.flatnonzero(rising & ~endless)
     if members.size:
-        total = sizes.sum()
-        pearson = (squares @ (1 / sizes) - len(sizes)) / total
-        start = np.maximum(pearson, 0.3 * excess / (sizes @ sizes))[members]
-        _interior(controls.take(members), start, len(sizes) / total, fit, members)
+        total = sizes @ ones
+        pearson = ((squares / sizes) @ ones - groups) / total
+        start = np.maximum(pearson, 0.3 * excess / (sizes**2 @ ones))[members]
+        unit = np.broadcast_to(groups / total, excess.shape)[members]
+        _interior(controls.take(members), start, unit, fit, members)
     return fit
 
 
-def _interior(controls: Controls, k: Array, unit: float, fit: NullFit, members: Array) -> None:
+def _interior(controls: Controls, k: Array, unit: Array, fit: NullFit, members: Array) -> None:
     """Take Newton steps on the profile likelihood, and write each member as it converges."""
     ceiling = controls.family.ceiling
     loglik, mean, start = _Loglik.of(controls), controls.weighted_mean(k), k
@@ -179,7 +190,7 @@ def _interior(controls: Controls, k: Array, unit: float, fit: NullFit, members: 
             if not going.size:
                 return
             members, mean, k, start = members[going], mean[going], k[going], start[going]
-            loglik = loglik.take(going)
+            loglik, unit = loglik.take(going), unit[going]
     mean, k = _bracket(loglik, mean, start, ceiling)
     _write(fit, members, mean, k, loglik.slopes(mean, k))
 
@@ -227,7 +238,7 @@ def estimating_equations(controls: Controls) -> NullFit:
         terms, weights = family.moment_terms(
             divide((events - sizes * means) ** 2, variance), sizes, means
         )
-        ones = np.ones(len(sizes))
+        ones = np.ones(events.shape[1])
         return divide(terms @ ones, weights @ ones)
 
     fit = no_dispersion(controls)

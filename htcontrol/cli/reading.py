@@ -5,44 +5,32 @@ import os
 import sys
 from argparse import Namespace
 
-import pandas as pd
-
 from htcontrol.arguments import listing, suggestion
+from htcontrol.background.controls import ControlGroups, read_controls
+from htcontrol.cli.headers import guess_formula, lengthened, with_response
+from htcontrol.cli.values import column_or_number, read_scores
 from htcontrol.datasets import catalog
-from htcontrol.errors import DataError, issue_warnings, no_effect
+from htcontrol.errors import DataError, issue_warnings
 from htcontrol.io.labels import find_header
 from htcontrol.io.reading import parse_table, read_bytes
+from htcontrol.io.send.files import is_package
 from htcontrol.report.request import Input, Request
-from htcontrol.study.formula import quote
-from htcontrol.study.response import SIZE_COLUMNS
+from htcontrol.study.reader import Reader
 
-_RESPONSES = (
-    "tumors",
-    "tumours",
-    "revertants",
-    "affected",
-    "incidence",
-    "events",
-    "colonies",
-    "count",
-    "counts",
-)
-_DOSES = ("dose", "concentration", "conc")
-_HISTORY = ("historical", "study", "experiment")
-_ENDPOINTS = (
-    "sex",
-    "organ",
-    "tissue",
-    "tumor",
-    "tumour",
-    "lesion",
-    "finding",
-    "endpoint",
-    "strain",
-)
+
+def is_send_source(source: str) -> bool:
+    """Whether a name means SEND files, and not a table."""
+    if source in catalog.CATALOG and not os.path.isfile(source):
+        return False
+    return is_package(source) or (source == catalog.SEND_EXAMPLE and not os.path.exists(source))
 
 
 def _read(source: str, sheet: str | None, options: Namespace) -> Input:
+    if is_send_source(source):
+        raise DataError(
+            f"{source!r} is a SEND package. It goes with other packages only, in htcontrol report "
+            "or test."
+        )
     path, entry, name = None, None, os.path.basename(source)
     if source == "-":
         content, name = read_bytes(getattr(sys.stdin, "buffer", sys.stdin)), "standard input"
@@ -51,9 +39,10 @@ def _read(source: str, sheet: str | None, options: Namespace) -> Input:
     elif os.path.exists(source) or os.path.splitext(source)[1]:
         content, path = read_bytes(source), source
     else:
+        names = [*catalog.CATALOG, catalog.SEND_EXAMPLE]
         raise DataError(
             f"{source!r} is neither a file nor a bundled data set."
-            f"{suggestion(source, catalog.CATALOG)} The data sets are {listing(catalog.CATALOG)}."
+            f"{suggestion(source, names)} The data sets are {listing(names)}."
         )
     name += f" [{sheet}]" if sheet else ""
     frame, notes = parse_table(content, name, sheet, options.encoding, options.decimal)
@@ -61,101 +50,63 @@ def _read(source: str, sheet: str | None, options: Namespace) -> Input:
     return Input(name, path, hashlib.sha256(content).hexdigest(), frame, notes, entry)
 
 
-def _guess_formula(frames: list[pd.DataFrame], by: list[str], options: Namespace) -> str:
-    """Write the formula from the usual headers, where they leave no doubt."""
-    frame = frames[0]
-    taken = {
-        find_header(frame, n)
-        for n in [*by, options.trials, options.exposure, options.time, options.weights]
-        if n
-    }
-
-    def present(names: tuple[str, ...], among: list[pd.DataFrame] = frames[:1]) -> list[str]:
-        return [n for n in names if any(find_header(f, n) not in taken | {None} for f in among)]
-
-    doses, responses, bar = present(_DOSES), present(_RESPONSES), present(_HISTORY, frames)
-    if not responses:
-        known = {find_header(frame, name) for name in (*_DOSES, *_HISTORY, *SIZE_COLUMNS)}
-        responses = [str(name) for name in frame.columns if name not in known | taken]
-    if len(doses) != 1 or len(responses) != 1:
+def _inputs(options: Namespace) -> list[Input]:
+    histories = options.history or [options.source] * bool(options.history_sheet)
+    if len(histories) > 1:
         raise DataError(
-            f"The headers do not show what to test: {listing(frame.columns)}. Name the columns, "
-            'as in --formula "tumors / animals ~ dose | historical".'
+            "A table takes one --history. Put the studies in one file, with a column of labels."
         )
-    for name in present(_ENDPOINTS):
-        if name != responses[0] and frame[find_header(frame, name)].nunique() > 1:
-            raise DataError(
-                f"The rows differ in {name!r}. Pass --by {name} to test each, or --formula to "
-                "pool them."
-            )
-    # Several rows of one historical study are told apart only by its label.
-    if bar[:1] == ["historical"] and present(tuple(bar[1:2])):
-        flags = frame[find_header(frame, "historical")]
-        studies = frame.groupby(find_header(frame, bar[1]))[flags.name]
-        bar = bar[1:] if len(studies) > 2 and studies.nunique().max() == 1 else bar
-    return f"{quote(responses[0])} ~ {doses[0]}" + (f" | {bar[0]}" if bar else "")
-
-
-def _column_or_number(text: str | None) -> str | float | None:
-    try:
-        return None if text is None else float(text)
-    except ValueError:
-        return text
-
-
-def _scores(text: str | None) -> dict[str, float] | None:
-    try:
-        pairs = [] if text is None else [pair.rsplit("=", 1) for pair in text.split(",")]
-        return {label: float(value) for label, value in pairs} or None
-    except ValueError:
-        raise DataError(f"--scores takes pairs such as Control=0,Low=1, not {text!r}.") from None
+    inputs = [_read(options.source, options.sheet, options)]
+    inputs += [_read(name, options.history_sheet, options) for name in histories]
+    if histories and inputs[0].frame.equals(inputs[1].frame):
+        raise DataError(
+            "The history is the same table as the study. Name another file or --history-sheet."
+        )
+    return inputs
 
 
 def read_request(options: Namespace) -> Request:
-    """Read the files, and settle the formula."""
-    if options.calibrate and options.no_calibrate:
-        raise DataError("--calibrate and --no-calibrate contradict each other. Give one of them.")
-    inputs = [_read(options.source, options.sheet, options)]
-    if options.history or options.history_sheet:
-        inputs.append(_read(options.history or options.source, options.history_sheet, options))
-        if inputs[0].frame.equals(inputs[1].frame):
-            raise DataError(
-                "The history is the same table as the study. Name another file or --history-sheet."
-            )
-    frames, entry = [each.frame for each in inputs], inputs[0].bundled
+    """Read the files, and settle their shape and the formula."""
+    inputs = _inputs(options)
+    entry = inputs[0].bundled
+    by = list(entry.by) if entry else []
+    if options.command in ("test", "report") and not entry:
+        frame, by, notes = lengthened(inputs[0].frame, options)
+        issue_warnings(notes)
+        if notes:
+            inputs[0] = inputs[0]._replace(frame=frame, notes=[*inputs[0].notes, *notes])
+            inputs[1:] = [
+                each._replace(frame=with_response(lengthened(each.frame, options)[0]))
+                for each in inputs[1:]
+            ]
+    frames = [each.frame for each in inputs]
     by = [
-        n.strip()
+        name.strip()
         for text in options.by or []
-        for n in ([text] if find_header(frames[0], text) else text.split(","))
-    ]
-    by = by or (list(entry.by) if entry else [])
-    formula = options.formula or (entry.formula if entry else _guess_formula(frames, by, options))
+        for name in ([text] if find_header(frames[0], text) else text.split(","))
+    ] or by
+    if options.command == "history" and options.year is None:
+        options.year = find_header(frames[-1], "year")
+    formula = options.formula or (entry.formula if entry else guess_formula(frames, by, options))
     reading = {
-        "trials": _column_or_number(options.trials),
-        "exposure": _column_or_number(options.exposure),
+        "trials": column_or_number(options.trials),
+        "exposure": column_or_number(options.exposure),
         "history": frames[1] if len(frames) > 1 else None,
         "current": options.current,
-        "term": options.term,
-        "scores": _scores(options.scores),
-        "time": options.time,
-        "weights": _column_or_number(options.weights),
+        "scores": read_scores(options.scores),
+        "weights": column_or_number(options.weights),
     }
-    settings = {
-        "alternative": options.alternative,
-        "calibrate": options.calibrate or not options.no_calibrate,
-        "n_resamples": options.n_resamples,
-        "rng": options.seed,
-        "on_conflict": options.on_conflict,
-        "scale": _column_or_number(options.scale),
-        "k": options.k,
-        "study_length": options.study_length,
-        "continuity": options.continuity,
-    }
-    if not by and (options.adjust != "holm" or options.jobs != 1):
-        issue_warnings(
-            [no_effect("--jobs" if options.jobs != 1 else "--adjust", "there is no --by")]
-        )
-    if options.all and options.command == "test" and options.method != "exchangeable":
-        issue_warnings([no_effect("--method", "--all compares every method")])
-    adjust = None if options.adjust.lower() == "none" else options.adjust
-    return Request(inputs, formula, by, adjust, reading, options.method, settings)
+    return Request(
+        inputs, formula, by, {name: value for name, value in reading.items() if value is not None}
+    )
+
+
+def past_controls(request: Request) -> ControlGroups | None:
+    """Return the historical groups of a request whose study has been read, if it has any."""
+    reader = Reader(request.formula, request.data, **request.reading)
+    if not (reader.parsed.groups or reader.history is not None):
+        return None
+    try:
+        return read_controls(reader)
+    except DataError:  # no row is historical
+        return None

@@ -1,5 +1,5 @@
 """The example data sets."""
 
-from htcontrol.datasets.catalog import load, names
+from htcontrol.datasets.catalog import load, names, path
 
-__all__ = ["load", "names"]
+__all__ = ["load", "names", "path"]

@@ -1,7 +1,7 @@
 """The bundled data sets, their formulas and their sources."""
 
 import io
-from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
@@ -23,6 +23,7 @@ class Entry(NamedTuple):
     test: str = "trend_test"
 
 
+SEND_EXAMPLE = "simulated_send"
 CATALOG = {
     "pivalolactone": Entry(
         _TUMORS,
@@ -100,7 +101,7 @@ def names() -> list[str]:
 
 def content(name: str) -> bytes:
     """Return a data set's CSV file."""
-    return (resources.files("htcontrol.datasets") / f"{name}.csv").read_bytes()
+    return path(name).read_bytes()
 
 
 def load(name: str) -> pd.DataFrame:
@@ -134,3 +135,26 @@ def load(name: str) -> pd.DataFrame:
     entry = CATALOG[name]
     frame.attrs.update(formula=entry.formula, description=entry.description, source=entry.source)
     return frame
+
+
+def path(name: str) -> Path:
+    """Return the path of a bundled file.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`; or ``"simulated_send"``, a zip with the SEND files of a SIMULATED
+        two-year rat study and of eight earlier control groups.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> import htcontrol as ht
+    >>> ht.datasets.path("simulated_send").suffix
+    '.zip'
+    """
+    name = choice("name", name, [*CATALOG, SEND_EXAMPLE])
+    return Path(__file__).with_name(name + (".zip" if name == SEND_EXAMPLE else ".csv"))

@@ -45,7 +45,7 @@ class Binomial(Family):
     def from_moment(self, moment: Array) -> Array:
         return moment / np.maximum(1 - moment, 1 / UNBOUNDED)
 
-    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
+    def shifted(self, mean: Any, ratio: Any) -> tuple[Any, Any, Any]:
         shrink = 1 / (1 + (ratio - 1) * mean)
         slope = ratio * shrink * shrink
         return ratio * mean * shrink, slope, -2 * (ratio - 1) * slope * shrink
@@ -89,6 +89,9 @@ class Binomial(Family):
     def raised(self, rates: Array, effect: Array) -> Array:
         return special.expit(special.logit(rates) + effect)
 
+    def at_risk(self, risk: float, kind: str) -> tuple[float, float, str]:
+        return risk, 1 - risk * (kind == "extra"), f"{kind} risk"
+
     def variance_slope(self, mean: Any) -> Any:
         return 1 - 2 * mean
 
@@ -97,7 +100,7 @@ class Binomial(Family):
             1 - rates, 1 - base, base - rates
         )
 
-    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
+    def undrifted_size(self, events: Array, size: float, ratio: Array) -> Array:
         return events + ratio * (size - events)
 
     def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:

@@ -70,7 +70,7 @@ class Family(ABC):
         """Add an effect on the logit or the log scale."""
 
     @abstractmethod
-    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
+    def shifted(self, mean: Any, ratio: Any) -> tuple[Any, Any, Any]:
         """Multiply the odds, or the rate, by `ratio`; with two derivatives."""
 
     @abstractmethod
@@ -80,6 +80,10 @@ class Family(ABC):
     @abstractmethod
     def unstabilized(self, values: Array) -> Array:
         """Undo `stabilized`."""
+
+    @abstractmethod
+    def at_risk(self, risk: float, kind: str) -> tuple[float, float, str]:
+        """Return a and b of the rate a + b · background that has this risk, and the risk's name."""
 
     # A group, given its rate.
 
@@ -100,7 +104,7 @@ class Family(ABC):
         """Return a rate near the observed one whose linear predictor is finite."""
 
     @abstractmethod
-    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
+    def undrifted_size(self, events: Array, size: float, ratio: Array) -> Array:
         """Return the size at which these events have 1 / `ratio` of their odds, or rate."""
 
     @abstractmethod

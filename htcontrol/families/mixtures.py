@@ -4,7 +4,7 @@ Both are in (mean, dispersion): (α, γ) of Prentice et al. and (μ, φ) of Lero
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -83,21 +83,28 @@ class BetaBinomialGroups:
     """Beta-binomial groups; Prentice et al., Appendix 1."""
 
     total: Array
-    size: float
+    size: Any
     events: Tally
     others: Tally
     sizes: Tally
 
     @classmethod
     def of(cls, events: Array, sizes: Array) -> "BetaBinomialGroups":
-        """Tally events of shape (batch, groups)."""
-        whole = not (sizes % 1).any()
-        tallies = Tally.of(events), Tally.of(sizes - events, whole), Tally.of(sizes[None], whole)
-        return cls(events @ np.ones(len(sizes)), sizes.sum(), *tallies)
+        """Tally events of shape (batch, groups). The sizes are shared, or have that shape too."""
+        whole = sizes.ndim == 1 and not (sizes % 1).any()
+        tallies = (
+            Tally.of(events),
+            Tally.of(sizes - events, whole),
+            Tally.of(np.atleast_2d(sizes), whole),
+        )
+        return cls(events @ np.ones(events.shape[1]), sizes.sum(axis=-1), *tallies)
 
     def take(self, members: Array) -> "BetaBinomialGroups":
-        tallies = self.events.take(members), self.others.take(members), self.sizes
-        return BetaBinomialGroups(self.total[members], self.size, *tallies)
+        size, sizes = self.size, self.sizes
+        if np.ndim(size):
+            size, sizes = size[members], sizes.take(members)
+        tallies = self.events.take(members), self.others.take(members), sizes
+        return BetaBinomialGroups(self.total[members], size, *tallies)
 
     def slopes(self, mean: Array, k: Array) -> Slopes:
         rest = 1 - mean
@@ -120,6 +127,8 @@ class NegativeBinomialGroups:
     @classmethod
     def of(cls, events: Array, sizes: Array) -> "NegativeBinomialGroups":
         """Tally events of shape (batch, groups), and total each run of equal exposures."""
+        if sizes.ndim == 2:  # each member has its own
+            return cls(Tally.of(events), events.T, sizes.T, np.ones((sizes.shape[1], 1)))
         starts = np.flatnonzero(np.concatenate([[True], sizes[1:] != sizes[:-1]]))
         totals = np.ascontiguousarray(np.add.reduceat(events, starts, axis=1).T)
         groups = np.add.reduceat(np.ones(len(sizes)), starts)
@@ -127,9 +136,9 @@ class NegativeBinomialGroups:
 
     def take(self, members: Array) -> "NegativeBinomialGroups":
         totals = self.totals.take(members, axis=1)
-        return NegativeBinomialGroups(
-            self.events.take(members), totals, self.exposures, self.groups
-        )
+        shared = self.exposures.shape[1] == 1
+        exposures = self.exposures if shared else self.exposures.take(members, axis=1)
+        return NegativeBinomialGroups(self.events.take(members), totals, exposures, self.groups)
 
     def slopes(self, mean: Array, k: Array) -> Slopes:
         own = rising_slopes(self.totals.sum(axis=0), self.events.slopes(k / mean), mean, k)

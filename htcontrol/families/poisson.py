@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from htcontrol.errors import DataError
 from htcontrol.families.cells import Cells, Local
 from htcontrol.families.closed_forms import negative_binomial_studies
 from htcontrol.families.family import UNBOUNDED, Family, Fault, Words
@@ -45,7 +46,7 @@ class Poisson(Family):
     def from_moment(self, moment: Array) -> Array:
         return moment
 
-    def shifted(self, mean: Any, ratio: float) -> tuple[Any, Any, Any]:
+    def shifted(self, mean: Any, ratio: Any) -> tuple[Any, Any, Any]:
         return ratio * mean, ratio, 0.0
 
     def balance(self, events: Array, history: Any, current: Any, ratio: float) -> Array:
@@ -78,13 +79,18 @@ class Poisson(Family):
     def raised(self, rates: Array, effect: Array) -> Array:
         return rates * np.exp(effect)
 
+    def at_risk(self, risk: float, kind: str) -> tuple[float, float, str]:
+        if kind != "extra":
+            raise DataError("For counts, risk is a relative increase. Leave out kind=.")
+        return 0.0, 1 + risk, "relative increase"
+
     def variance_slope(self, mean: Any) -> Any:
         return 1.0
 
     def divergence(self, rates: Array, base: Array) -> Array:
         return relative_entropy(rates, base, rates - base)
 
-    def undrifted_size(self, events: float, size: float, ratio: float) -> float:
+    def undrifted_size(self, events: Array, size: float, ratio: Array) -> Array:
         return ratio * size
 
     def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:

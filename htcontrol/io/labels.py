@@ -43,3 +43,13 @@ def find_header(frame: pd.DataFrame, name: str) -> str | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def animal_column(frame: pd.DataFrame) -> str | None:
+    """Return the column of animals' ids, if one is named so."""
+    for pattern in (r"usubjid|(?:animal|rat|mouse|subject)\W?_?(?:id|no|nr|num|number)?\W?", "id"):
+        if found := [
+            c for c in frame.columns if re.fullmatch(pattern, str(c).strip(), re.IGNORECASE)
+        ]:
+            return found[0]
+    return None

@@ -10,12 +10,15 @@ from scipy import special
 from htcontrol import arguments
 from htcontrol.display.wording import how_found
 from htcontrol.errors import DataError, Note, issue_warnings, no_effect
-from htcontrol.litters.reading import LitterRows, read_litters
+from htcontrol.litters.reading import LitterRows, read_litters, read_with_history
 from htcontrol.litters.result import LitterTest
 from htcontrol.litters.score import LITTER_METHODS, Litters, orthonormal_doses
+from htcontrol.litters.with_history import with_history
 from htcontrol.numerics.arrays import Array
-from htcontrol.numerics.resampling import Tail
+from htcontrol.numerics.resampling import Resampling, Tail
 from htcontrol.numerics.tails import Alternative, normal_tail
+from htcontrol.study.formula import parse
+from htcontrol.study.reader import Reader
 from htcontrol.trend.adjustments import OVERDISPERSION_LEVEL
 
 _NAMES = ("linear", "quadratic", "cubic", "quartic", "quintic")
@@ -37,6 +40,9 @@ def litter_trend_test(
     rng: arguments.Seed = 0,
     missing: arguments.Missing = "drop",
     weights: Any = None,
+    history: Any = None,
+    current: Any = None,
+    on_conflict: str = "warn",
 ) -> LitterTest:
     """Test for a polynomial trend in proportions whose outcomes are correlated within litters.
 
@@ -45,7 +51,9 @@ def litter_trend_test(
     Parameters
     ----------
     formula : str
-        ``"affected / fetuses ~ dose"``, with a row for each litter.
+        ``"affected / fetuses ~ dose"``, with a row for each litter, or for each animal and its
+        scored cells. With ``| study`` or `history`, the linear test borrows from the historical
+        litters, and allows for variation between litters and between studies.
     degree : int
         1 for a linear trend, 2 to allow a downturn, and so on, below the number of doses.
     method : str
@@ -81,7 +89,36 @@ def litter_trend_test(
     )
     if degree > 1 and side != "two-sided":
         raise DataError(f"A trend of degree={degree} has no direction. Leave out alternative=.")
-    rows = read_litters(formula, data, trials, cluster, scores, missing, weights)
+    on_conflict = arguments.choice("on_conflict", on_conflict, ("warn", "drop", "ignore"))
+    past = None
+    if history is None and not parse(formula).groups:
+        rows = read_litters(formula, data, trials, cluster, scores, missing, weights)
+        if current is not None or on_conflict != "warn":
+            rows.notes.append(
+                no_effect("on_conflict=" if current is None else "current=", "there is no history")
+            )
+    elif degree > 1 or method != "generalized":
+        raise DataError(
+            "Only the generalized test of degree 1 takes history. Leave out one or the other."
+        )
+    else:
+        given = formula, data, trials, None, history, current, None, scores, missing
+        rows, past = read_with_history(Reader(*given, weights=weights), cluster)
+    if (plan is None or method == "binomial") and (
+        n_resamples is not None or not arguments.is_default_seed(rng)
+    ):
+        rows.notes.append(
+            no_effect("rng=" if n_resamples is None else "n_resamples=", "nothing is permuted")
+        )
+    alone = _test(rows, degree, method, side, plan)
+    return (
+        with_history(alone, rows, past, side, plan, on_conflict) if past and past.labels else alone
+    )
+
+
+def _test(
+    rows: LitterRows, degree: int, method: str, side: Alternative, plan: Resampling | None
+) -> LitterTest:
     if degree >= len(rows.doses):
         raise DataError(
             f"degree={degree} needs {degree + 1} doses, but {rows.term!r} has {len(rows.doses)}. "
@@ -95,12 +132,6 @@ def litter_trend_test(
     asymptotic = _asymptotic(z, informative, side)
     tails = [Tail(p, "asymptotic") for p in asymptotic]
     notes = [*rows.notes, *_notes(litters, rows, method, informative)]
-    if (plan is None or method == "binomial") and (
-        n_resamples is not None or not arguments.is_default_seed(rng)
-    ):
-        notes.append(
-            no_effect("rng=" if n_resamples is None else "n_resamples=", "nothing is permuted")
-        )
     if plan is not None and method != "binomial" and informative.any():
 
         def draw(generator: np.random.Generator, count: int) -> list[Array]:

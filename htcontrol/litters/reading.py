@@ -3,14 +3,17 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from htcontrol.errors import DataError, Note
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.clusters import cluster_ids, kept_rows, note_single_outcomes, pool_clusters
 from htcontrol.study.formula import parse
+from htcontrol.study.reader import Reader
 from htcontrol.study.response import read_response
-from htcontrol.study.table import Table, caller_namespace
+from htcontrol.study.roles import check_roles
+from htcontrol.study.table import Table, caller_namespace, distinct
 from htcontrol.study.terms import Terms
 
 
@@ -27,6 +30,72 @@ class LitterRows(NamedTuple):
     notes: list[Note]
 
 
+class PastLitters(NamedTuple):
+    """Historical litters. Their studies are numbered from 0."""
+
+    labels: list[Any]
+    study: Array
+    events: Array
+    sizes: Array
+
+
+def read_with_history(reader: Reader, cluster: str | None) -> tuple[LitterRows, PastLitters]:
+    """Read `affected / fetuses ~ dose | study`."""
+    terms = reader.terms()
+    if reader.parsed.offset:
+        raise DataError("This test takes no offset. Remove it from the formula.")
+    if terms.covariates or not terms.tested:
+        raise _not_dose_alone(reader.parsed.terms)
+    rows = reader.rows(terms, BINOMIAL)
+    check_roles(reader, rows, terms.scale)
+    reader.refuse(rows.sizes % 1 > 0, "has a size that is not whole. Give a whole number.")
+    design = terms.learn(rows.doses, {}, rows.study == 0, reader.name)
+    if design.shape[1] != 2:
+        raise _not_dose_alone(reader.parsed.terms)
+    table = pd.DataFrame(
+        {"study": rows.study, "score": design[:, 1], "litter": np.arange(len(design))}
+    )
+    if cluster is not None:
+        table["litter"] = distinct(reader.column(cluster))[0]
+        reader.refuse(table["litter"].to_numpy() < 0, f"has no id in {cluster!r}. Give it one.")
+    table = (
+        table.assign(sizes=rows.sizes, events=rows.events)
+        .groupby(list(table), as_index=False)
+        .sum()
+    )
+    table = table.sort_values(["study", "score", "sizes", "events"])
+    note_single_outcomes(table["sizes"].to_numpy(), "fetus", "litter", reader.notes)
+    now, past = table[table["study"] == 0], table[table["study"] > 0]
+    single = ~past["study"].duplicated(keep=False)
+    if len(past) and (single.all() or (past["sizes"][single] > 3 * now["sizes"].max()).any()):
+        raise DataError(
+            "Some historical study has one row. History needs a row for each litter or animal, "
+            "and a column of study labels after the '|', to tell the two kinds of variation apart."
+        )
+    values, counts = np.unique(now["score"], return_counts=True)
+    if len(values) < 2:
+        raise DataError(
+            f"There is nothing to test: every current row has the same {terms.scale.name!r}."
+        )
+    labels = [terms.scale.label(rows.doses[np.argmax(design[:, 1] == value)]) for value in values]
+    own = (now[name].to_numpy() for name in ("events", "sizes"))
+    history = past["study"].to_numpy() - 1, past["events"].to_numpy(), past["sizes"].to_numpy()
+    if past.empty:
+        reader.notes.append(Note("No row is historical, so nothing is borrowed."))
+    return (
+        LitterRows(
+            rows.response, terms.tested, labels, values, counts, next(own), next(own), reader.notes
+        ),
+        PastLitters(list(rows.labels or ()), *history),
+    )
+
+
+def _not_dose_alone(terms: str) -> DataError:
+    return DataError(
+        f"The litter tests take the dose alone, not {terms!r}. For curvature, pass degree=."
+    )
+
+
 def read_litters(
     formula: str,
     data: Any,
@@ -41,11 +110,6 @@ def read_litters(
     notes = table.notes
     if parts.offset:
         raise DataError("This test takes no offset. Remove it from the formula.")
-    if parts.groups:
-        raise DataError(
-            f"The litter tests take no historical controls or strata. Remove '| "
-            f"{' + '.join(parts.groups)}' from the formula, and any historical rows from the data."
-        )
     terms = Terms(parts.terms, table, None, scores, notes)
     terms.scale.skip_positive_controls(table)
     response = read_response(table, parts.response, trials, None, BINOMIAL, notes)
@@ -58,10 +122,7 @@ def read_litters(
     if not terms.covariates:
         design = terms.learn(doses[keep], {}, keep >= 0, lambda i: table.row(keep[i]))
     if design is None or design.shape[1] != 2:
-        raise DataError(
-            f"The litter tests take the dose alone, not {parts.terms!r}. For curvature, pass "
-            "degree=."
-        )
+        raise _not_dose_alone(parts.terms)
     values, place = np.unique(design[firsts, 1], return_inverse=True)
     if len(values) < 2:
         raise DataError(f"There is nothing to test: every row has the same {terms.scale.name!r}.")

@@ -3,12 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from htcontrol.background.agreement import CONFLICT_LEVEL
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Result, Summary, facts
 from htcontrol.families.binomial import BINOMIAL
+from htcontrol.numerics.figures import figure
 from htcontrol.numerics.resampling import Tail
+from htcontrol.trend.conclusion import Case, Finding
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +33,14 @@ class LitterTest(Result):
         The orthonormal dose vectors.
     litters : DataFrame
         Each litter's dose `score`, `affected` and `fetuses`.
+    conclusion : str
+    without_history : LitterTest
+    history : DataFrame or None
+        Each historical study's `litters`, `affected` and `fetuses`.
+    borrowed : float
+        What history is worth, in control fetuses.
+    tipping_point, pvalue_compatibility, mean, dispersion : float or None
+        As in `TrendTest`. The dispersion is that between studies.
     method, symbol, alternative : str
     notes : list of str
 
@@ -56,6 +68,58 @@ class LitterTest(Result):
     response: str
     n_resamples: int
     notes: list[str]
+    history: pd.DataFrame | None = None
+    borrowed: float = 0.0
+    mean: float | None = None
+    dispersion: float | None = None
+    tipping_point: float | None = None
+    pvalue_compatibility: float | None = None
+    _alone: "LitterTest | None" = None
+    _sign: int = 0  # of the two parts together
+
+    @property
+    def without_history(self) -> "LitterTest":
+        """The same test of the current litters alone."""
+        return self._alone or self
+
+    @property
+    def conclusion(self) -> str:
+        """The result in two or three sentences."""
+        findings = _finding(self, self._sign), _finding(self.without_history, 0)
+        case = Case(BINOMIAL, str(self.groups.index.name), self.alternative, *findings)
+        if self.pvalue_compatibility is not None and self.pvalue_compatibility < CONFLICT_LEVEL:
+            case = case._replace(conflict=self.pvalue_compatibility)
+        elif self.history is not None:
+            source = wording.counted(len(self.history), "historical study", "historical studies")
+            case = case._replace(source=source, point=self.tipping_point)
+        return case.conclusion()
+
+    def _history_blocks(self, history: pd.DataFrame) -> list[Block]:
+        rates, check = (
+            (history["affected"] / history["fetuses"]).to_numpy(),
+            self.pvalue_compatibility,
+        )
+        left: list[Fact] = [
+            ("Historical studies", len(history)),
+            ("Historical litters", history["litters"].sum()),
+            ("Historical range", wording.rate_range(BINOMIAL, rates)),
+        ]
+        right = [
+            ("Borrowed fetuses", figure(self.borrowed, 3)),
+            ("Control vs history, p", wording.probability(math.nan if check is None else check)),
+            ("Tipping point", figure(self.tipping_point or math.nan, 3)),
+        ]
+        tests = {"with history": self, "without history": self.without_history}
+        rows = [
+            [
+                name,
+                wording.fixed(test.statistic or 0, 3),
+                wording.pvalue(_finding(test, 0).tail),
+                wording.probability(test.pvalue_asymptotic),
+            ]
+            for name, test in tests.items()
+        ]
+        return [facts(left, right), Block(["", "z", "p-value", "asymptotic p"], rows)]
 
     def _dose_table(self) -> Block:
         rows = []
@@ -86,4 +150,11 @@ class LitterTest(Result):
         left: list[Fact] = [("Response", self.response), ("Litters", len(self.litters))]
         right = [("Method", f"{self.method} ({self.symbol})"), ("Alternative", self.alternative)]
         blocks = [facts(left, right), self._dose_table(), self._test_table()]
-        return Summary("Trend Test for Litters", blocks, self.notes)
+        if self._alone is not None and self.history is not None:
+            blocks[2:] = self._history_blocks(self.history)
+        return Summary("Trend Test for Litters", blocks, self.notes, self.conclusion)
+
+
+def _finding(test: LitterTest, sign: int) -> Finding:
+    tail = Tail(test.pvalue, "permutation", test.n_resamples)
+    return Finding(tail, sign or int(np.sign(test.statistic or 0)), True)

@@ -26,6 +26,13 @@ def falling_root(
         low[members], f_low[members] = high[members], f_high[members]
         high[members] = np.minimum(2 * high[members], ceiling)
 
+    return bracketed_root(equation, low, f_low, high, f_high, tolerance)
+
+
+def bracketed_root(
+    equation: Equation, low: Array, f_low: Array, high: Array, f_high: Array, tolerance: float
+) -> Array:
+    """Close in on a root between a positive value at `low` and a negative one at `high`."""
     root, small = high.copy(), 1e-4 * np.minimum(f_low, -f_high)
     members = np.flatnonzero(f_high < 0)
     old, f_old, new, f_new = low[members], f_low[members], high[members], f_high[members]

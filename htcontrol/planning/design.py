@@ -13,6 +13,7 @@ from htcontrol import arguments
 from htcontrol.arguments import Seed
 from htcontrol.background.agreement import borrowed
 from htcontrol.background.draws import NullModel
+from htcontrol.background.fits import Fits
 from htcontrol.errors import DataError, issue_warnings, no_effect
 from htcontrol.families import FAMILIES
 from htcontrol.numerics.parallel import run_tasks
@@ -207,7 +208,10 @@ class Design(Stored):
         layout = layout if scaled else replace(layout, plates=None)
         chosen = _methods(layout, methods)
         used = [m if self.history or not m.borrows else COCHRAN_ARMITAGE for m in chosen]
-        direct = all(method.direct(layout, plan) for method in used)
+        blank = Fits(
+            layout, np.zeros((1, len(layout.plates.cell if layout.plates else layout.sizes)))
+        )
+        direct = all(method.evidence(blank, plan) for method in used)
         if plan is not None and not direct and levels.min() * (plan.count + 1) < 1 - 1e-9:
             raise DataError(f"n_resamples={plan.count} cannot give a p-value as small as alpha.")
         procedure = Procedure(used, levels, arguments.direction(alternative), plan, scaled)
@@ -217,7 +221,9 @@ class Design(Stored):
             for truth in map(self._truth, effects)
             for start in starts
         ]
-        counts = run_tasks(count_rejections, tasks, arguments.workers(n_jobs), "Simulating")
+        counts = run_tasks(
+            count_rejections, tasks, arguments.workers(n_jobs), "Simulating", len(tasks)
+        )
         power = np.reshape(counts, (len(effects), len(starts), -1)).sum(axis=1).ravel() / count
         keys = [(e, method.symbol, level) for e in effects for method in chosen for level in levels]
         table = pd.DataFrame(keys, columns=["effect", "symbol", "alpha"])

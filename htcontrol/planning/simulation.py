@@ -39,11 +39,11 @@ def count_rejections(
         rows, layout = layout.plates.totals(rows), replace(layout, plates=None)
     fits, pvalues = Fits(layout, rows), {}
     for method in dict.fromkeys(procedure.methods):
-        direct, seen = method.direct(layout, plan), method.view(fits)
+        direct, seen = method.evidence(fits, plan), method.view(fits)
         if direct or (plan is None and method.batched):
             statistic = method.statistic(seen)
             tails = (
-                direct(seen).pvalue(side) if direct else method.asymptotic(seen, statistic, side)
+                direct.parts().pvalue(side) if direct else method.asymptotic(seen, statistic, side)
             )
             pvalues[method] = np.where(statistic.variance > 0, tails, 1.0)
     if singly := [method for method in dict.fromkeys(procedure.methods) if method not in pvalues]:

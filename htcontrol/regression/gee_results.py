@@ -41,7 +41,7 @@ class GEEResults(FitResults):
     _method_suffix, _curve_at = "-gee", "mean"
     llf = aic = bic = bic_llf = llnull = llr = llr_pvalue = prsquared = property(_no_likelihood)
     info_criteria = pseudo_rsquared = llf_scaled = hessv = score_obsv = df_modelwc = llf
-    covjac = covjhj = bsejac = bsejhj = bootstrap = get_nlfun = llf
+    covjac = covjhj = bsejac = bsejhj = bootstrap = get_nlfun = benchmark_dose = llf
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
         super().__init__(model, estimate)

@@ -10,7 +10,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults
 
 from htcontrol import arguments
 from htcontrol.background.likelihood import Likelihood
-from htcontrol.background.newton import dispersion_unit, plain_fit
+from htcontrol.background.newton import plain_fit
 from htcontrol.background.separation import escapes
 from htcontrol.background.starts import full_regression
 from htcontrol.display import wording
@@ -18,8 +18,9 @@ from htcontrol.display.summary import Fact, Result, Summary, facts
 from htcontrol.errors import Note, UnavailableError, issue_warnings
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.matrices import independent_columns
+from htcontrol.regression.benchmark import BenchmarkDose, benchmark_dose
 from htcontrol.regression.estimate import limit_values
-from htcontrol.regression.profile import profile_bound
+from htcontrol.regression.profile import profile_intervals
 from htcontrol.regression.results import FitResults
 from htcontrol.regression.study_bootstrap import resample_studies
 
@@ -158,10 +159,6 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
         """Return the log-likelihood over a scale."""
         return self.llf / (scale or 1)
 
-    def _need_freedom(self, call: str) -> None:
-        if self._estimate.constraints is not None:
-            raise UnavailableError(f"{call} needs a fit without constraints. Compare llf instead.")
-
     def get_nlfun(self, fun: Any) -> NoReturn:
         """Refuse, as statsmodels does."""
         raise UnavailableError("statsmodels does not implement get_nlfun. Use get_prediction.")
@@ -172,17 +169,34 @@ class LikelihoodResults(FitResults, GenericLikelihoodModelResults):
 
     def _profile(self, alpha: float, places: Array) -> Array:
         self._need_freedom("A profile interval")
-        likelihood, estimate = self._spec.likelihood, self._estimate
-        layout, drop = likelihood.layout, special.chdtri(1, alpha) / 2
-        usual = np.full(len(self._names), dispersion_unit(layout))
-        usual[: likelihood.columns] = 1 / np.abs(layout.design).max(axis=0)
-        steps = np.where(self._regular, 2 * self._errors, usual)
-        bounds = np.tile([-np.inf, np.inf], (len(places), 1))
-        for row, side in np.argwhere(~estimate.escape[places]):
-            step = steps[places[row]] * (2 * side - 1)
-            given = self._spec.study.events, estimate.point, places[row], step, drop
-            bounds[row, side] = profile_bound(likelihood, *given)
-        return bounds
+        drop = special.chdtri(1, alpha) / 2
+        return profile_intervals(
+            self._spec.likelihood, self._spec.study.events, self._estimate, places, drop
+        )
+
+    def benchmark_dose(
+        self, risk: float = 0.1, kind: str = "extra", alpha: float = 0.05
+    ) -> BenchmarkDose:
+        """Find the dose that adds a stated risk to the background.
+
+        The background is that of `predict`, at the covariates of the current study's first row.
+
+        Parameters
+        ----------
+        risk : float
+            For counts, the relative increase of the mean.
+        kind : {"extra", "added"}
+            Whether the risk is (P(d) − P(0)) / (1 − P(0)), or P(d) − P(0).
+        alpha : float
+            The chance that the true dose lies below `lower`, and also above `upper`.
+
+        Returns
+        -------
+        BenchmarkDose
+        """
+        self._need_dose("benchmark_dose")
+        self._need_freedom("benchmark_dose")
+        return benchmark_dose(self._spec, self._estimate, risk, kind, alpha)
 
     def lr_test(self, term: str | None = None) -> LikelihoodRatioTest:
         """Test that a term is zero, by the likelihood ratio.

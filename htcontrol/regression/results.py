@@ -17,6 +17,7 @@ from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import critical_value, normal_tail
 from htcontrol.planning.design import Design
 from htcontrol.regression import prediction
+from htcontrol.regression.calibrated import calibrated_intervals
 from htcontrol.regression.diagnostics import Diagnostics
 from htcontrol.regression.estimate import Estimate, limit_values
 from htcontrol.regression.model import specification
@@ -89,9 +90,11 @@ class FitResults(Stored, WaldTests, Diagnostics, LikelihoodModelResults):
         ----------
         alpha : float
         cols : list of names or positions, optional
-        method : {"wald", "profile"}
+        method : {"wald", "profile", "calibrated"}
             Likelihood models have profile intervals, which stay sound for a dispersion at or
-            near zero, and under separation.
+            near zero, and under separation. With few historical studies or rare events, only
+            the calibrated ones cover as often as they claim. They come from the likelihood even
+            for a GEE fit, unless it has a `scale`.
         """
         alpha, places = arguments.number("alpha", alpha, 0, 1), np.arange(len(self._names))
         if cols is not None:
@@ -103,8 +106,12 @@ class FitResults(Stored, WaldTests, Diagnostics, LikelihoodModelResults):
                 for c in wanted
             )
             places = places[list(named)]
-        if arguments.choice("method", method, ("wald", "profile")) == "profile":
+        method = arguments.choice("method", method, ("wald", "profile", "calibrated"))
+        if method == "profile":
             bounds = self._profile(alpha, places)
+        elif method == "calibrated":
+            self._need_freedom("A calibrated interval")
+            bounds = calibrated_intervals(self._spec, self._estimate, places, alpha)
         else:
             reach = critical_value(alpha, self._df) * self._errors[places, None] * [-1, 1]
             bounds = self._estimate.point[places, None] + reach
@@ -187,6 +194,7 @@ class FitResults(Stored, WaldTests, Diagnostics, LikelihoodModelResults):
         method = method or self._spec.background + self._method_suffix
         study = replace(self._spec.study, layout=self._spec.layout)
         analysis = analyse(study, method, settings)
+        analysis.notes += analysis.idle_seed()
         test = TrendTest(analysis)
         if not self._spec.canonical:
             test.notes.append("The score test is that of the logit link, not of this model's.")
@@ -217,6 +225,10 @@ class FitResults(Stored, WaldTests, Diagnostics, LikelihoodModelResults):
         found = self.get_prediction(design, self._curve_at, transform=False)
         curve = np.vstack([found.predicted_mean, found.conf_int(alpha).T])
         return curve_frame(doses, curve if self.converged else None)
+
+    def _need_freedom(self, call: str) -> None:
+        if self._estimate.constraints is not None:
+            raise UnavailableError(f"{call} needs a fit without constraints. Compare llf instead.")
 
     def _need_dose(self, call: str) -> None:
         if not self._spec.study.terms.tested:

@@ -10,6 +10,8 @@ from htcontrol.display import wording
 from htcontrol.display.summary import Block, Fact, Summary, facts
 from htcontrol.errors import DataError
 from htcontrol.numerics.figures import figure
+from htcontrol.numerics.tails import critical_value
+from htcontrol.regression.calibrated import statistics_at
 from htcontrol.regression.estimate import Estimate
 from htcontrol.regression.specification import Specification
 from htcontrol.trend.methods.registry import named_method
@@ -32,6 +34,18 @@ def _coefficients(fit: Any, names: list[str], alpha: float) -> Block:
         tests = wording.fixed(z, 3), wording.fixed(p, 3)
         rows.append([name, *map(figure, (value, error)), *tests, *map(figure, ends)])
     return Block(header, rows)
+
+
+def _misleads(fit: Any, spec: Specification, estimate: Estimate, alpha: float) -> bool:
+    """Whether an end of the Wald interval is off by more than an eighth of its distance."""
+    if estimate.constraints is not None:
+        return False
+    tested = spec.layout.tested
+    ends, bar = np.asarray(fit.conf_int(alpha))[tested], critical_value(alpha, spec.fits.df[0])
+    if not (estimate.converged and np.isfinite(ends).all()):
+        return True
+    z = statistics_at(spec, estimate, np.full(2, tested), ends)
+    return bool(np.abs(z * [1, -1] / bar - 1).max() > 1 / 8)
 
 
 def summarize(
@@ -87,6 +101,11 @@ def summarize(
             notes.append("A dispersion of zero has no standard error; the others hold it at zero.")
         else:
             notes.append("For the dispersion, prefer lr_test and conf_int(method='profile').")
+    if model.historical.any() and study.terms.tested and _misleads(fit, spec, estimate, alpha):
+        notes.append(
+            f"The interval of {study.terms.tested!r} is not to be trusted with these data. Use "
+            "conf_int(method='calibrated')."
+        )
     notes.append("These are two-sided Wald tests. For the calibrated test, call trend_test().")
     return Summary(title or f"{type(model).__name__} Results", blocks, notes)
 

@@ -1,60 +1,102 @@
-"""One self-contained HTML file for a test or a screen."""
+"""The HTML report of a table: one test, a screen, or another command's results."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable
-from importlib import resources
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from htcontrol.background.agreement import CONFLICT_LEVEL
-from htcontrol.bioassay.endpoints import split_endpoints
+from htcontrol.background.evaluation import HistoryEvaluation
+from htcontrol.background.limits_result import PredictionLimits
+from htcontrol.bioassay.criteria import Criteria
+from htcontrol.bioassay.findings import Highlight, highlight, that_matter
+from htcontrol.bioassay.run import Screen
 from htcontrol.display import wording
-from htcontrol.errors import require
+from htcontrol.display.summary import Block
 from htcontrol.families import FAMILIES
 from htcontrol.families.family import Family
+from htcontrol.litters.result import LitterTest
 from htcontrol.numerics.figures import figure
-from htcontrol.report import printing, prose, trend_plots
-from htcontrol.report.request import Request
-from htcontrol.study.reader import Reader
-from htcontrol.trend.api import trend_test
-from htcontrol.trend.drift import LEVEL
+from htcontrol.report import method_plots, pages, printing, prose, trend_plots
+from htcontrol.report.request import Provenance
+from htcontrol.strata.result import ClusterTest
 from htcontrol.trend.result import TrendTest
-from htcontrol.version import __version__
 
-_MOST_DETAILS = 12
-
-
-def _image(plot: Callable[..., Any], result: Any) -> str:
-    """Draw without pyplot, so that no window opens and no backend is chosen."""
-    sheet = require("matplotlib.figure", "report").Figure((4.8, 3.5), layout="constrained")
-    plot(result, sheet.subplots())
-    stream = io.BytesIO()
-    with require("matplotlib", "report").rc_context({"svg.hashsalt": "htcontrol"}):
-        sheet.savefig(
-            stream, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Format", "Type"])
-        )
-    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+_PLOTS: dict[type, tuple[Callable[..., Any], str]] = {
+    HistoryEvaluation: (trend_plots.control_chart, "The historical groups, with their limits."),
+    PredictionLimits: (trend_plots.control_chart, "The historical groups, with their limits."),
+    LitterTest: (method_plots.litters, "Each cluster's rate, and each dose's."),
+    ClusterTest: (method_plots.forest, "The odds ratio of each stratum."),
+}
 
 
-def _section(test: TrendTest, title: str) -> dict[str, Any]:
-    caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(
-        len(test.history)
-    )
-    figures = [(_image(trend_plots.dose_response, test), caption + ".")]
-    if test.without_history is not test and test.variance > 0:
-        drift = test.sensitivity()
-        figures.append(
-            (_image(trend_plots.sensitivity, drift), f"Sensitivity to drift. {drift.notes[0]}")
-        )
+def _criteria(judged: Criteria | None) -> dict[str, Any] | None:
+    if judged is None:
+        return None
+    groups, rate = judged.groups, judged.family.format_rate
+    rows = [
+        [
+            str(label),
+            rate(row["rate"]),
+            wording.probability(row["pvalue"]),
+            "-"
+            if pd.isna(row["limit"])
+            else "above " * (row["rate"] > row["limit"]) + rate(row["limit"]),
+        ]
+        for label, row in zip(groups.index, groups.to_dict("records"), strict=True)
+    ]
+    treated = groups[groups["dose"] > 0]
+    evidence = [
+        f"smallest p = {wording.probability(treated['pvalue'].min())}",
+        f"p = {wording.probability(judged.trend)}",
+        f"{(treated['rate'] > treated['limit']).sum()} of {len(treated)} treated groups",
+    ]
+    answers = [
+        ("not known", "") if met is None else ("yes" if met else "no", why)
+        for met, why in zip(judged.met, evidence, strict=True)
+    ]
+    header = [str(groups.index.name), "rate", "p against the control", "history’s upper limit"]
     return {
-        "title": title,
-        "finding": test.conclusion,
-        "summary": test.summary(),
-        "figures": figures,
+        "answers": answers,
+        "call": judged.call,
+        "tests": judged.tests,
+        "blocks": [Block(header, rows)],
     }
+
+
+def single_page(
+    found: Highlight, comparison: pd.DataFrame | None, judged: Criteria | None, source: Provenance
+) -> str:
+    """Report one test, and perhaps the others of its family."""
+    section = pages.section(found) | {"criteria": _criteria(judged)}
+    content = {
+        "finding": section.pop("finding"),
+        "sections": [section],
+        "comparison": None if comparison is None else printing.comparison(comparison),
+        "methods": found.test.description + prose.potency_methods([found]),
+    }
+    return pages.render("table", source, content)
+
+
+def results_page(results: Sequence[tuple[str, Any, Criteria | None]], source: Provenance) -> str:
+    """Report evaluations of history, limits, or tests of litters or clusters."""
+    sections = []
+    for title, result, judged in results:
+        (plot, caption), summary = _PLOTS[type(result)], result.summary()
+        figures = [(pages.image(plot, result), caption)]
+        sections.append(
+            {
+                "title": title or summary.title,
+                "finding": summary.lead,
+                "summary": summary,
+                "figures": figures,
+                "criteria": _criteria(judged),
+            }
+        )
+    content = {"heading": summary.title, "sections": sections, "methods": ""}
+    if len(sections) == 1:
+        content["finding"], sections[0]["title"] = sections[0].pop("finding"), "Result"
+    return pages.render("table", source, content)
 
 
 def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any]:
@@ -74,80 +116,32 @@ def _screen_row(name: str, row: dict[str, Any], family: Family) -> dict[str, Any
     }
 
 
-def _test(request: Request, data: pd.DataFrame, history: pd.DataFrame | None) -> TrendTest:
-    """Run one of a table's tests again, for its details. Its warnings were issued before."""
-    options: dict[str, Any] = (
-        request.reading | request.settings | {"history": history, "method": request.method}
+def screen_page(screen: Screen, by: list[str], adjust: str | None, source: Provenance) -> str:
+    """Report every endpoint in a table, and those that matter at length."""
+    table = screen.table.sort_values("pvalue", kind="stable").fillna({"fda_significant": False})
+    names = printing.endpoint_names(table, by)
+    matter = that_matter(table)
+    shown = list(matter[: pages.MOST_SECTIONS]) or [table.index[0]]
+    found = [highlight(names[table.index.get_loc(row)], screen.tests[row]) for row in shown]
+    borrowing = (
+        TrendTest(test) for test in screen.tests if test is not None and test.method.borrows
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        return trend_test(request.formula, data, **options)
-
-
-def _screen(request: Request, table: pd.DataFrame) -> dict[str, Any]:
-    endpoints = split_endpoints(
-        Reader(request.formula, request.data, **request.reading), request.by
-    )
-    table = table.sort_values("pvalue", kind="stable").fillna({"fda_significant": False})
-    names = printing.endpoint_names(table, request.by)
-    flagged = table["fda_significant"] | (table["pvalue_adjusted"] <= LEVEL)
-    shown = list(table.index[flagged][:_MOST_DETAILS]) or [table.index[0]]
-    borrowing = table.index[table["symbol"].notna() & table["symbol"].ne("CA")]
-    typical = borrowing[0] if len(borrowing) else shown[0]
-    tests = {
-        i: _test(request, *map(endpoints[i].reading.get, ("data", "history")))
-        for i in {*shown, typical}
-    }
-    sections = [_section(tests[i], names[table.index.get_loc(i)]) for i in shown]
-    notes = [tests[typical].summary().notes[0], *table.attrs["notes"]]
-    if flagged.sum() > len(shown):
+    typical = next(borrowing, found[0].test)
+    notes = [typical.summary().notes[0], *table.attrs["notes"]]
+    if len(matter) > len(shown):
         notes.append(f"Only the {len(shown)} smallest p-values have a section of their own.")
-    rows = zip(names, table.assign(flagged=flagged).to_dict("records"), strict=True)
-    groups, fda = tests[typical].groups, table["fda_level"].notna().any()
+    rows = zip(
+        names, table.assign(flagged=table.index.isin(matter)).to_dict("records"), strict=True
+    )
+    groups, fda = typical.groups, table["fda_level"].notna().any()
     family = FAMILIES[groups.attrs["family"]]
-    return {
-        "finding": prose.screen_finding(table, names, tests[typical].alternative, request.adjust),
+    content = {
+        "finding": prose.screen_finding(table, names, typical.alternative, adjust),
         "endpoints": [_screen_row(name, row, family) for name, row in rows],
-        "by": ", ".join(request.by),
-        "sections": sections,
+        "by": ", ".join(by),
+        "sections": [pages.section(each) for each in found],
         "notes": notes + printing.grouped_notes(names, table["note"]),
-        "methods": prose.screen_methods(tests[typical], request.adjust, fda),
+        "methods": prose.screen_methods(typical, adjust, fda) + prose.potency_methods(found),
         "dose_name": groups.index.name,
     }
-
-
-def render(request: Request, result: TrendTest | pd.DataFrame) -> str:
-    """Return the report of a test, a comparison of tests, or a screen."""
-    jinja = require("jinja2", "report")
-    if request.by:
-        content = _screen(request, result)
-    else:
-        content = {}
-        if not isinstance(result, TrendTest):
-            content["comparison"] = printing.comparison(result)
-            result = _test(request, request.data, request.reading["history"])
-        section = _section(result, "Result")
-        content |= {
-            "finding": section.pop("finding"),
-            "sections": [section],
-            "methods": result.description,
-        }
-    settings = request.settings | {k: v for k, v in request.reading.items() if k != "history"}
-    given = {
-        name: value
-        for name, value in settings.items()
-        if value is not None and name not in ("rng", "k", "continuity")
-    }
-    if request.reading["time"]:
-        given |= {name: settings[name] for name in ("k", "continuity")}
-    template = (resources.files("htcontrol.report") / "report.html.jinja").read_text("utf-8")
-    environment = jinja.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return environment.from_string(template).render(
-        content,
-        request=request,
-        references=prose.references(content["methods"]),
-        options=", ".join(
-            f"{name} = {value}" for name, value in {"method": request.method, **given}.items()
-        ),
-        version=__version__,
-    )
+    return pages.render("table", source, content)

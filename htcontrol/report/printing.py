@@ -1,47 +1,10 @@
-"""Results as text and as JSON."""
+"""Tables of tests, as summaries."""
 
-import json
-import math
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
 from htcontrol.display import wording
 from htcontrol.display.summary import Block, Summary
 from htcontrol.numerics.figures import figure
-from htcontrol.trend.result import FIELDS, TrendTest
-
-JSON_VERSION = 1
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no infinity and no NaN. A result's notes say why a number is missing."""
-    value = value.item() if isinstance(value, np.generic) else value
-    return (
-        None if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)) else value
-    )
-
-
-def _fields(test: TrendTest) -> dict[str, Any]:
-    names = (*FIELDS, "pvalue_error", "pvalue_compatibility", "scale", "notes", "conclusion")
-    return {name: _plain(getattr(test, name)) for name in names}
-
-
-def as_json(result: TrendTest | pd.DataFrame) -> str:
-    """Return one object for a test, or a list of them for a table's rows."""
-    version = {"format_version": JSON_VERSION}
-    if isinstance(result, TrendTest):
-        content: Any = (
-            version | _fields(result) | {"without_history": _fields(result.without_history)}
-        )
-    else:
-        shared = {name: result.attrs[name] for name in ("alternative", "notes")}
-        content = [
-            version | {k: _plain(v) for k, v in row.items()} | shared
-            for row in result.to_dict("records")
-        ]
-    return json.dumps(content, indent=2, allow_nan=False, default=str)
 
 
 def grouped_notes(labels: list[str], notes: pd.Series) -> list[str]:
@@ -86,7 +49,8 @@ def endpoint_names(table: pd.DataFrame, by: list[str]) -> list[str]:
     return [", ".join(map(str, labels)) for labels in table[by].itertuples(index=False)]
 
 
-def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
+def screening(table: pd.DataFrame, by: list[str]) -> Summary:
+    """Lay out the frame of `screen`, by rising p-value."""
     table = table.sort_values("pvalue", kind="stable")
     names = endpoint_names(table, by)
     numbers = ["pvalue", "pvalue_without_history", "pvalue_adjusted"]
@@ -113,10 +77,3 @@ def _screening(table: pd.DataFrame, by: list[str]) -> Summary:
     ]
     notes = [*table.attrs["notes"], *grouped_notes(names, table["note"])]
     return Summary("Screen of Endpoints", [Block(header, rows)], notes, _sides(table))
-
-
-def as_text(result: TrendTest | pd.DataFrame, by: list[str]) -> str:
-    """Return a test's summary, a comparison of tests, or a screen."""
-    if isinstance(result, TrendTest):
-        return str(result.summary())
-    return str(_screening(result, by) if by else comparison(result))

@@ -1,8 +1,11 @@
 """The report's sentences: findings, methods and references."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
-from htcontrol.bioassay.screening import COMMON_LEVEL, RARE_LEVEL
+from htcontrol.bioassay.findings import Highlight
+from htcontrol.bioassay.table import COMMON_LEVEL, RARE_LEVEL
 from htcontrol.display import wording
 from htcontrol.trend.drift import LEVEL
 from htcontrol.trend.result import TrendTest
@@ -31,6 +34,9 @@ _REFERENCES = {
         "Leroux BG, Fung KY, Krewski D, Prentice RL. The use of historical control data in "
         "testing for trend in counts."
     ),
+    "Peto et al. (1980)": (
+        "Peto R, Pike MC, Day NE, et al. (1980). IARC Monographs, Supplement 2, 311–426."
+    ),
     "Prentice et al. (1992)": (
         "Prentice RL, Smythe RT, Krewski D, Mason M (1992). On the use of historical control data "
         "to estimate dose response trends in quantal bioassay. Biometrics 48, 459–478."
@@ -38,6 +44,15 @@ _REFERENCES = {
     "Tarone (1982)": (
         "Tarone RE (1982). The use of historical control information in testing for a trend in "
         "proportions, and in Poisson means. Biometrics 38, 215–220 and 457–462."
+    ),
+    "Tarone (1990)": (
+        "Tarone RE (1990). A modified Bonferroni method for discrete data. Biometrics 46, 515–522."
+    ),
+    "Westfall and Young (1993)": (
+        "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
+    ),
+    "EFSA (2025)": (
+        "EFSA (2025). Scientific opinion on historical control data. doi 10.2903/j.efsa.2025.9576."
     ),
 }
 
@@ -62,7 +77,10 @@ def screen_finding(
     )
     text += f": {'; '.join(found[:10])}{'; and others' * (len(found) > 10)}." if found else "."
     if fda and adjust:
-        borrowing = table["symbol"].dropna().ne("CA").any()
+        borrowing = (
+            adjust != "min-p"
+            and table["pvalue"].ne(table["pvalue_without_history"])[table["pvalue"].notna()].any()
+        )
         text += (
             f" {'With history, and after' if borrowing else 'After'} adjustment "
             f"for all endpoints ({adjust}), {adjusted.sum() or 'none'} "
@@ -76,7 +94,13 @@ def screen_finding(
 def screen_methods(typical: TrendTest, adjust: str | None, fda: bool) -> str:
     """Describe a screen, by one of its tests."""
     parts = [typical.description]
-    if adjust:
+    if adjust == "min-p":
+        parts.append(
+            "The adjusted p-values allow for all endpoints, and are those without history. They "
+            "follow Westfall and Young (1993) where animals can be permuted, and else Tarone "
+            "(1990)."
+        )
+    elif adjust:
         parts.append(
             f"The adjusted p-values allow for all endpoints (statsmodels’ method “{adjust}”)."
         )
@@ -87,6 +111,17 @@ def screen_methods(typical: TrendTest, adjust: str | None, fda: bool) -> str:
             "p-value without history, for which it was made."
         )
     return " ".join(parts)
+
+
+def potency_methods(found: Iterable[Highlight]) -> str:
+    """Describe the benchmark doses, if there are any."""
+    text = (
+        "\nA benchmark dose is from the model of Prentice et al. (1992), logistic in the dose "
+        "itself "
+        "(for counts, log-linear), on the sizes that the test used. Its lower limit is one-sided, "
+        "from the profile likelihood. History is left out of it where the control conflicts."
+    )
+    return text * any(each.benchmark for each in found)
 
 
 def references(text: str) -> list[str]:

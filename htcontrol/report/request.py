@@ -27,12 +27,39 @@ class Request:
     inputs: list[Input]
     formula: str
     by: list[str]
-    adjust: str | None
     reading: dict[str, Any]  # the arguments that say how to read the frames
-    method: str
-    settings: dict[str, Any]
 
     @property
     def data(self) -> pd.DataFrame:
         """The main frame."""
         return self.inputs[0].frame
+
+    def provenance(self, options: dict[str, Any]) -> "Provenance":
+        """Return what a report records of this request, and of the analysis's own options."""
+        given = {
+            name: value for name, value in (options | self.reading).items() if name != "history"
+        }
+        files = [
+            (
+                "History" if place else "Data",
+                f"{each.name}, {len(each.frame)} rows"
+                + (f". {each.bundled.source}." if each.bundled else ""),
+                each.checksum,
+                [note.text for note in each.notes],
+            )
+            for place, each in enumerate(self.inputs)
+        ]
+        main = self.inputs[0]
+        return Provenance(
+            main.name, main.bundled.description if main.bundled else "", self.formula, given, files
+        )
+
+
+class Provenance(NamedTuple):
+    """All that a reader needs to repeat a report."""
+
+    name: str
+    description: str
+    formula: str
+    options: dict[str, Any]
+    files: list[tuple[str, str, str, list[str]]]  # role, name, checksum, and notes on reading it

@@ -1,13 +1,18 @@
 """Plots of a study beside its history."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from htcontrol import arguments
+from htcontrol.background.evaluation import HistoryEvaluation
 from htcontrol.background.limits_result import PredictionLimits
+from htcontrol.bioassay.mortality import Mortality
 from htcontrol.families import FAMILIES
 from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.figures import figure
+from htcontrol.regression.benchmark import BenchmarkDose
 from htcontrol.regression.results import FitResults
 from htcontrol.report import canvas
 from htcontrol.report.canvas import BLUE, GREY, VERMILION
@@ -15,7 +20,13 @@ from htcontrol.trend.result import TrendTest
 from htcontrol.trend.sensitivity import Sensitivity
 
 
-def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float = 0.05) -> Any:
+def dose_response(
+    result: TrendTest | FitResults,
+    ax: Any = None,
+    alpha: float = 0.05,
+    *,
+    benchmark: BenchmarkDose | None = None,
+) -> Any:
     """Plot the dose groups and the fitted curve with its band, beside the historical groups.
 
     Parameters
@@ -26,6 +37,8 @@ def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float =
         of the current study's first row. There is none where an estimate is infinite.
     ax : Axes, optional
     alpha : float
+    benchmark : BenchmarkDose, optional
+        It is drawn with its limits, as far as the highest dose.
 
     Returns
     -------
@@ -58,6 +71,8 @@ def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float =
             label="historical mean",
         )
         ticks, labels = [-0.16 * doses[-1], *ticks], ["history", *labels]
+    if benchmark is not None:
+        _benchmark(ax, benchmark, doses[-1])
     # Label only the doses that have room.
     shown = [0]
     for i in range(1, len(ticks)):
@@ -71,6 +86,23 @@ def dose_response(result: TrendTest | FitResults, ax: Any = None, alpha: float =
     canvas.rate_axis(ax, FAMILIES[family], response, unit.removesuffix("s"))
     canvas.legend(ax)
     return ax.figure
+
+
+def _benchmark(ax: Any, found: BenchmarkDose, top: float) -> None:
+    canvas.expect(found, BenchmarkDose, "a fit's benchmark_dose")
+    label = f"BMD {figure(found.bmd, 3)}, lower limit {figure(found.lower, 3)}"
+    ends = [found.lower, min(found.upper, top)] if found.lower <= top else [np.nan] * 2
+    ax.plot(
+        ends,
+        [found.response] * 2,
+        "|-",
+        color=canvas.GREEN,
+        markevery=[0, 1][: 1 + (found.upper <= top)],
+        ms=9,
+        label=label,
+    )
+    if found.bmd <= top:
+        ax.plot(found.bmd, found.response, "D", color=canvas.GREEN, mec="white", zorder=4)
 
 
 def _swarm(ax: Any, rates: Array, centre: float, width: float) -> None:
@@ -91,12 +123,13 @@ def _swarm(ax: Any, rates: Array, centre: float, width: float) -> None:
     )
 
 
-def control_chart(limits: PredictionLimits, ax: Any = None) -> Any:
+def control_chart(limits: PredictionLimits | HistoryEvaluation, ax: Any = None) -> Any:
     """Plot the historical groups in order, with the prediction limits and the concurrent control.
 
     Parameters
     ----------
-    limits : PredictionLimits
+    limits : PredictionLimits or HistoryEvaluation
+        An evaluation is drawn by year, if it has years, and with its outliers marked.
     ax : Axes, optional
 
     Returns
@@ -110,27 +143,32 @@ def control_chart(limits: PredictionLimits, ax: Any = None) -> Any:
     >>> limits = ht.prediction_limits("revertants ~ dose | historical", data)
     >>> figure = ht.plots.control_chart(limits)
     """
-    canvas.expect(limits, PredictionLimits, "prediction_limits")
-    ax, rates = canvas.axes(ax), (limits.groups["events"] / limits.groups["size"]).to_numpy()
-    ax.plot(
-        np.arange(len(rates)) + 1, rates, "o", color=GREY, mfc="none", label="historical groups"
+    canvas.expect(
+        limits, PredictionLimits | HistoryEvaluation, "prediction_limits or evaluate_history"
     )
+    studies = limits.studies if isinstance(limits, HistoryEvaluation) else limits.groups
+    limits = limits.limits if isinstance(limits, HistoryEvaluation) else limits
+    ax, rates = canvas.axes(ax), (studies["events"] / studies["size"]).to_numpy()
+    places = np.asarray(studies.get("year", np.arange(len(rates)) + 1))
+    ax.plot(places, rates, "o", color=GREY, mfc="none", label="historical groups")
+    if (odd := np.asarray(studies.get("outlier", False))).any():
+        ax.plot(places[odd], rates[odd], "x", color="black", ms=9, label="outlier")
     if limits.control is not None:
-        place = len(rates) + 1
-        ax.plot(
-            place,
-            limits.control[0] / limits.control[1],
-            "D",
-            color=BLUE,
-            ms=7,
-            label="concurrent control",
-        )
+        rate = limits.control[0] / limits.control[1]
+        ax.plot(places.max() + 1, rate, "D", color=BLUE, ms=7, label="concurrent control")
     ax.axhline(limits.mean, color=VERMILION, label="historical mean")
-    label = f"{100 * (1 - limits.alpha):g}% limits for a group of {limits.size:g}"
-    ax.axhline(limits.upper / limits.size, color=VERMILION, ls="--", label=label)
-    ax.axhline(limits.lower / limits.size, color=VERMILION, ls="--")
+    for size, lower, upper in np.column_stack([limits.size, limits.lower, limits.upper]):
+        label = f"{100 * (1 - limits.alpha):g}% limits for a group of {size:g}"
+        ax.axhline(
+            upper / size if np.isfinite(upper) else lower / size,
+            color=VERMILION,
+            ls="--",
+            label=label,
+        )
+        ax.axhline(lower / size, color=VERMILION, ls="--")
     ax.locator_params(axis="x", integer=True)
-    ax.set_xlabel("control group, in the order of the data")
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.set_xlabel("year" if "year" in studies else "control group, in the order of the data")
     canvas.rate_axis(ax, FAMILIES[limits.family], limits.response)
     canvas.legend(ax)
     return ax.figure
@@ -174,3 +212,17 @@ def sensitivity(result: Sensitivity, ax: Any = None) -> Any:
     ax.set(xlabel="today's background over history's", ylabel="p-value")
     canvas.legend(ax)
     return ax.figure
+
+
+def survival(deaths: Mortality, ax: Any, unit: str) -> None:
+    """Plot one sex's Kaplan-Meier curves."""
+    ax, styles = canvas.axes(ax), zip(cycle(canvas.SERIES), cycle(["-", "--", "-.", ":"]))
+    for dose, curve, (colour, dashes) in zip(
+        deaths.groups["dose"], deaths.curves, styles, strict=False
+    ):
+        ax.step(
+            *curve, where="post", color=colour, ls=dashes, label=canvas.plain(f"{dose:g} {unit}")
+        )
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:.0%}")
+    ax.set(xlabel="day", ylabel="surviving", ylim=(0, 1.03))
+    canvas.legend(ax)

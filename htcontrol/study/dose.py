@@ -76,9 +76,8 @@ class DoseScale:
         marked = [
             bool(_POSITIVE.fullmatch(tidy(str(v)))) and label_key(v) not in scored for v in values
         ]
-        table.skipped = np.array([*marked, False])[codes]
-        if table.skipped.any():
-            first = table.row(int(np.argmax(table.skipped)))
+        if (rows := np.array([*marked, False])[codes]).any():
+            table.skipped, first = table.skipped | rows, table.row(int(np.argmax(rows)))
             note = Note(f"The positive control is no dose, and was left out (r{first[1:]}).")
             table.notes += [note] * (note not in table.notes)
 

@@ -22,6 +22,11 @@ class Animals(NamedTuple):
     sizes: Array  # of all the cells, adjusted and not rounded
     k: float
     continuity: bool
+    times: Array
+    fatal: Array
+    periods: Array  # the interval in which each died
+    asked: bool  # whether `fatal=` or `intervals=` was given
+    weighted: bool  # whether `sizes` are adjusted at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,20 @@ class Layout(Cells):
     def offset(self) -> Array:
         """The drift of each cell, on the scale of the linear predictor."""
         return np.where(self.study == 0, np.log(self.drift), 0.0)
+
+    @cached_property
+    def patterns(self) -> Array:
+        """Number each cell's covariates."""
+        others = np.delete(self.design, [0, self.tested], axis=1)
+        return np.unique(others, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def stratified(self) -> bool:
+        """Whether the covariates are only categories that divide the current study, as sex does."""
+        shared = np.isin(self.patterns[self.groups :], self.patterns[: self.groups]).all()
+        return bool(
+            self.within[1:].all() and shared and not self.level.any() and self.strata is not None
+        )
 
     @cached_property
     def strata(self) -> Array | None:

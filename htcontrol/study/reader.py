@@ -19,6 +19,7 @@ from htcontrol.study.membership import (
     UNKNOWN,
     Membership,
     main_membership,
+    read_labels,
     second_membership,
 )
 from htcontrol.study.response import (
@@ -30,6 +31,7 @@ from htcontrol.study.response import (
     read_response,
 )
 from htcontrol.study.rows import Rows
+from htcontrol.study.send_rows import note_pooled_controls, skip_satellites
 from htcontrol.study.table import Table, caller_namespace, complete_rows
 from htcontrol.study.terms import Terms
 
@@ -53,6 +55,8 @@ class Reader:
     offset: Any = None
     drop_cols: Sequence[str] = ()
     namespace: Mapping[str, Any] = field(default_factory=caller_namespace)
+    fatal: Any = None
+    intervals: Any = None  # used here only if it names a column
 
     def __post_init__(self) -> None:
         self.parsed, self.notes = parse(self.formula), list[Note]()
@@ -72,6 +76,7 @@ class Reader:
         responses, doses, offsets = list[Response](), [], []
         for index, table in enumerate(self.tables):
             trials, exposure = self._sizes(index)
+            skip_satellites(table)
             if terms is not None:
                 terms.scale.skip_positive_controls(table)
             offset = self._offset(index)
@@ -113,6 +118,7 @@ class Reader:
             doses=self._join(doses),
             study=study,
             labels=labels,
+            positions=np.concatenate(self.kept),
             offsets=shifts if shifts.any() else None,
             firsts=None
             if self.weights is None
@@ -135,6 +141,11 @@ class Reader:
     def numbers(self, argument: str) -> Array:
         """Return the kept rows of a numeric argument, whose column `history=` may lack."""
         return self._join([self._optional(argument, i) for i in range(len(self.tables))])
+
+    def labels(self, name: str) -> Array:
+        """Return codes for the kept rows of a column of the data, with −1 where there is none."""
+        others = [np.full(len(table), -1) for table in self.tables[1:]]
+        return self._join([read_labels(self.tables[0], (name,))[0], *others])
 
     def name(self, position: int) -> str:
         """Name a kept row, for a message."""
@@ -240,6 +251,8 @@ class Reader:
         table, study = self.tables[index], self.memberships[index].study
         absent = response.gaps() | {self.bar: study == UNKNOWN}
         weights = read_weights(table, self._own("weights", index), absent)
+        if not index and isinstance(self.intervals, str):
+            absent[self.intervals] = gaps(table.column(self.intervals)) & (study < 0)
         if offset is not None:
             absent["offset"] = np.isnan(offset)
         if terms is not None:
@@ -251,6 +264,8 @@ class Reader:
             absent[name] = np.isnan(self._optional("time", index)) & (response.sizes == 1)
         keep = complete_rows(table, absent, self.missing, self.notes)
         keep = occupied_rows(table, response, keep, self.notes)
+        if not index:
+            note_pooled_controls(table, keep & (study < 0))
         if self.weights is None:
             check_unweighted(table, response, keep, self.notes)
         historical = keep & (study >= 0) & (weights > 0)

@@ -47,6 +47,9 @@ def read_study(reader: Reader, family: Family | None = None, dose_needed: bool =
         scores=terms.scale.scores,
         namespace=terms.namespace,
         notes=(*reader.notes, *role_notes(reader, rows, terms)),
+        time_name=reader.time if isinstance(reader.time, str) else "",
+        fatal=None if reader.fatal is None else _read_fatal(reader, rows),
+        periods=_read_periods(reader, rows) if isinstance(reader.intervals, str) else None,
         dropped=tuple(reader.drop_cols),
     )
     return _assemble(rows, terms, reader.name)
@@ -66,6 +69,41 @@ def _read_times(reader: Reader, rows: Rows) -> Array:
     return np.where(single, times, np.nan)
 
 
+def _read_fatal(reader: Reader, rows: Rows) -> Array:
+    """Only an animal with the tumor need say whether it was fatal."""
+    fatal, bearers = reader.numbers("fatal"), (rows.study == 0) & (rows.events > 0)
+    name = reader.fatal if isinstance(reader.fatal, str) else "fatal"
+    reader.refuse(
+        bearers & (fatal != 0) & (fatal != 1),
+        f"has the tumor, but {name!r} does not say whether it was fatal. Give True or False.",
+    )
+    if reader.time is None and (fatal[bearers] == 1).any():
+        raise DataError("fatal= needs each animal's time of death. Pass time= too.")
+    return fatal == 1
+
+
+def _read_periods(reader: Reader, rows: Rows) -> Array:
+    reader.refuse(
+        (rows.study == 0) & (rows.sizes != 1),
+        "is a group, but intervals= needs one row for each animal.",
+    )
+    return reader.labels(reader.intervals)
+
+
+def with_events(study: Study, rows: Rows) -> Study:
+    """Return the study of the same rows with other events, without reading them again."""
+    if not study.layout.study.any():
+        return replace(study, rows=rows, events=np.bincount(study.cell, rows.events))
+    return _lay_out(rows, study.terms, study.layout.design[study.cell])
+
+
+def with_rows(study: Study, keep: Array) -> Study:
+    """Return the study of some of the rows. Covariates are coded anew, as a level may be gone."""
+    if not study.layout.simple:
+        return rebuild_study(study.rows.take(keep))
+    return _lay_out(study.rows.take(keep), study.terms, study.layout.design[study.cell[keep]])
+
+
 def rebuild_study(rows: Rows) -> Study:
     """Lay out rows that were validated before they were stored."""
     table = Table({rows.dose_name: rows.doses} | rows.covariates, rows.namespace)
@@ -78,6 +116,10 @@ def _assemble(rows: Rows, terms: Terms, name_row: Callable[[int], str]) -> Study
     design = terms.learn(rows.doses, rows.covariates, rows.study == 0, name_row)
     if rows.dropped:
         design = design[:, terms.drop(rows.dropped)]
+    return _lay_out(rows, terms, design)
+
+
+def _lay_out(rows: Rows, terms: Terms, design: Array) -> Study:
     offsets = np.zeros(len(design)) if rows.offsets is None else rows.offsets
     level, levels = _levels(rows)
     study = _canonical_order(rows, design, level)[rows.study]

@@ -116,6 +116,4 @@ def history_rows(reader: Reader, family: Family | None) -> Rows:
             k[own]
             for k, own in zip(reader.kept, np.split(past, [len(reader.kept[0])]), strict=False)
         ]
-    names = ("events", "sizes", "study", "index", "offsets", "firsts")
-    kept = {name: getattr(rows, name)[past] for name in names if getattr(rows, name) is not None}
-    return replace(rows, **kept, doses=np.zeros(past.sum()))
+    return replace(rows.take(past), doses=np.zeros(past.sum()))

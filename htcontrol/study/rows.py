@@ -1,7 +1,7 @@
 """Validated rows as plain values: a copy that outlives the user's frames, and can be stored."""
 
 import importlib
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from types import ModuleType
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from htcontrol.errors import NOTE_KINDS, Note
 from htcontrol.numerics.arrays import Array
+from htcontrol.study.covariates import plain_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,33 @@ class Rows:
     labels: list[Any] | None = None  # of the historical studies
     offsets: Array | None = None  # on the link's scale; those of counts are in `sizes`
     firsts: Array | None = None  # with weights, marks the first of each row's repeats
+    time_name: str = ""
+    fatal: Array | None = None  # for Peto's test
+    periods: Array | None = None  # its intervals, where a column names them
+    positions: Any = None  # of the rows, each in its own frame
     dropped: tuple[str, ...] = ()  # columns of the design matrix
+
+    def take(self, keep: Array) -> "Rows":
+        """Keep the rows of a mask."""
+        names = (
+            "events",
+            "sizes",
+            "doses",
+            "study",
+            "index",
+            "times",
+            "offsets",
+            "firsts",
+            "fatal",
+            "positions",
+            "periods",
+        )
+        kept = {
+            name: getattr(self, name)[keep] for name in names if getattr(self, name) is not None
+        }
+        covariates = {name: plain_column(column[keep]) for name, column in self.covariates.items()}
+        levels = None if self.levels is None else self.levels[keep]
+        return replace(self, **kept, covariates=covariates, levels=levels)
 
     def state(self) -> dict[str, Any]:
         """Return the fields without any class of this package, and with modules by name."""

@@ -1,6 +1,7 @@
 """A current study with its history: the one value that every analysis starts from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Study:
         """Events and sizes of the historical studies."""
         return self.layout.past(self.events), self.layout.past(self.layout.sizes)
 
-    @property
+    @cached_property
     def dose_groups(self) -> tuple[Array, Array, Array]:
         """Doses, events and sizes of the current study, pooled over covariates."""
         current = slice(self.layout.groups)

@@ -7,18 +7,20 @@ from scipy import special
 
 from htcontrol.background.fits import Fits
 from htcontrol.errors import DataError, Note, no_effect
-from htcontrol.numerics.arrays import Array
-from htcontrol.study.layout import Animals
 from htcontrol.study.plates import Plates
 from htcontrol.study.replicates import replicate_notes
 from htcontrol.study.study import Study
 from htcontrol.trend.settings import Settings
+from htcontrol.trend.survival import asks_for_peto, with_survival
 
 OVERDISPERSION_LEVEL = 0.01
 
 
-def prepare(study: Study, settings: Settings) -> tuple[Fits, list[Note]]:
-    """Return the study as a batch of one, with all the notes on its data."""
+def prepare(study: Study, settings: Settings, peto: bool | None = False) -> tuple[Fits, list[Note]]:
+    """Return the study as a batch of one, with all the notes on its data.
+
+    `peto` says whether that test is to be run in place of poly-k; None means beside it.
+    """
     terms, times = study.terms, study.rows.times
     width = terms.slices[terms.tested].stop - terms.slices[terms.tested].start
     if width > 1:
@@ -29,9 +31,14 @@ def prepare(study: Study, settings: Settings) -> tuple[Fits, list[Note]]:
     if settings.continuity and times is None:
         raise DataError("continuity=True belongs to the poly-k test. Pass time= too.")
     fits, notes = with_scale(study, settings.scale)
-    if times is not None:
-        fits, notes = _with_survival(study, times, settings)
-    elif settings.k != 3 or settings.study_length:
+    asked = asks_for_peto(study.rows, settings)
+    if times is not None or (study.rows.periods is not None and peto is not False):
+        fits, notes = with_survival(study, settings, weighted=not peto and times is not None)
+    if asked and peto is False:
+        notes.append(no_effect("fatal= or intervals=", "the method is not 'peto'"))
+    if peto and (settings.k != 3 or settings.continuity):
+        notes.append(no_effect("k=" if settings.k != 3 else "continuity=", "this is Peto's test"))
+    elif times is None and (settings.k != 3 or settings.study_length):
         notes.append(no_effect("k=" if settings.k != 3 else "study_length=", "there is no time="))
     if terms.scale.hint:
         notes.append(
@@ -84,47 +91,3 @@ def with_scale(study: Study, scale: float | str | None) -> tuple[Fits, list[Note
     )
     notes.append(Note(f"A plate's variance is {fits.scale[0]:.3g} times its mean, {how}."))
     return fits, notes
-
-
-def _with_survival(study: Study, times: Array, settings: Settings) -> tuple[Fits, list[Note]]:
-    """Replace each group's size by its poly-k size, and keep the animals' own risks."""
-    rows, layout = study.rows, study.layout
-    if not layout.simple:
-        raise DataError("time= cannot be combined with covariates. Remove one or the other.")
-    current = np.flatnonzero(rows.study == 0)
-    longest = settings.study_length or times[current].max()
-    risk = np.where(np.isnan(times), 1.0, np.minimum(times / longest, 1.0) ** settings.k)
-    weights = rows.events + (rows.sizes - rows.events) * risk
-    by_weight = np.lexsort([weights, study.cell])  # so that the rows' order changes no digit
-    unrounded = np.maximum(np.bincount(study.cell[by_weight], weights[by_weight]), 1e-6)
-    sizes = np.maximum(np.floor(unrounded + 0.5 + 1e-9), 1.0)
-    order = current[np.lexsort([rows.events[current], risk[current], study.cell[current]])]
-    counts, options = layout.sizes[: layout.groups], (settings.k, settings.continuity)
-    animals = Animals(counts, rows.events[order], risk[order], unrounded, *options)
-    text = f"Sizes are adjusted for survival (poly-{settings.k:g}, to time {longest:g})"
-    text += "; z and resamples with history round them." if layout.study.any() else "."
-    if settings.continuity:
-        text += " The poly-k test has the NTP's continuity correction."
-    notes = [Note(text), *_length_notes(times[current], settings.study_length)]
-    if np.isnan(times).any():
-        text = (
-            "Historical groups without times are taken at their given size. Unless those sizes "
-            "are already adjusted, history's rate is too low and the evidence is overstated."
-        )
-        notes.append(Note(text, UserWarning))
-    return Fits(replace(layout, sizes=sizes, animals=animals), study.events[None]), notes
-
-
-def _length_notes(times: Array, planned: float | None) -> list[Note]:
-    """One mistyped day would shrink the weight of every other animal."""
-    times = np.sort(times)
-    last, usual = times[-1], times[-min(1 + max(len(times) // 50, 1), len(times))]
-    if planned:
-        text = f"The last time, {last:g}, is far from study_length={planned:g}. Check both."
-        return [Note(text, UserWarning)] if not 0.8 * planned <= last <= 1.1 * planned else []
-    sacrificed = np.sum(np.abs(times - usual) <= 0.02 * usual) >= max(4, len(times) / 10)
-    text = (
-        f"The last time, {last:g}, stands far from the rest, which end near {usual:g}. Every other "
-        "animal's weight depends on it: correct it, or pass study_length=."
-    )
-    return [Note(text, UserWarning)] if last > (1.1 if sacrificed else 2) * usual else []

@@ -7,7 +7,8 @@ from htcontrol.arguments import Missing, Seed
 from htcontrol.errors import issue_warnings
 from htcontrol.study.reader import Reader
 from htcontrol.study.reading import read_study
-from htcontrol.trend.analysis import analyse
+from htcontrol.study.study import Study
+from htcontrol.trend.analysis import Analysis, analyse
 from htcontrol.trend.result import TrendTest
 from htcontrol.trend.settings import Settings
 
@@ -36,6 +37,8 @@ def trend_test(
     prior: Any = "constrained",
     weights: Any = None,
     study_length: float | None = None,
+    fatal: Any = None,
+    intervals: Any = None,
 ) -> TrendTest:
     """Test for a dose-response trend, borrowing strength from historical controls.
 
@@ -59,7 +62,8 @@ def trend_test(
         A dose for each label, as in ``{"Control": 0, "Low": 1}``.
     method : str
         ``"exchangeable"``, ``"exchangeable-gee"``, ``"fixed"``, ``"fixed-gee"``, ``"tarone"``,
-        ``"kikuchi-yanagawa"``, ``"empirical-bayes"``, ``"cochran-armitage"``, or a paper's symbol.
+        ``"kikuchi-yanagawa"``, ``"empirical-bayes"``, ``"cochran-armitage"``, ``"peto"``, or a
+        paper's symbol.
     alternative : str
         ``"increasing"``, ``"decreasing"`` or ``"two-sided"``.
     calibrate : bool or "bootstrap"
@@ -90,6 +94,12 @@ def trend_test(
         Frequencies: the answer is that of the table with each row repeated so often.
     study_length : float, optional
         The planned last day, for the poly-k adjustment. By default, the current study's last.
+    fatal : str or array_like, optional
+        For ``method="peto"``: whether each animal's tumor killed it. By default none did.
+    intervals : list of float or str, optional
+        For ``method="peto"``: the last day of each interval for incidental tumors, after which
+        comes one more; or a column of labels. By default weeks 52, 78 and 92, with the terminal
+        sacrifice apart.
 
     Returns
     -------
@@ -123,8 +133,16 @@ def trend_test(
         continuity,
         prior,
         study_length,
+        intervals,
     )
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    analysis = analyse(read_study(Reader(*given, weights)), method, settings)
+    study = read_study(Reader(*given, weights, fatal=fatal, intervals=intervals))
+    return TrendTest(analyse_aloud(study, method, settings))
+
+
+def analyse_aloud(study: Study, method: str, settings: Settings) -> Analysis:
+    """Test a study, and issue its warnings."""
+    analysis = analyse(study, method, settings)
+    analysis.notes += analysis.idle_seed()
     issue_warnings(analysis.notes)
-    return TrendTest(analysis)
+    return analysis

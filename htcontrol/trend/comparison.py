@@ -58,6 +58,8 @@ def compare_tests(
     prior: Any = "constrained",
     weights: Any = None,
     study_length: float | None = None,
+    fatal: Any = None,
+    intervals: Any = None,
 ) -> pd.DataFrame:
     """Run every test of the family on the same data.
 
@@ -90,9 +92,10 @@ def compare_tests(
         continuity,
         prior,
         study_length,
+        intervals,
     )
     given = formula, data, trials, exposure, history, current, term, scores, missing, time
-    study = read_study(Reader(*given, weights))
+    study = read_study(Reader(*given, weights, fatal=fatal, intervals=intervals))
     table, notes = _compare(study, [method] if isinstance(method, str) else method, settings)
     issue_warnings(notes)
     return table
@@ -101,13 +104,13 @@ def compare_tests(
 def _compare(
     study: Study, wanted: list[str] | None, settings: Settings
 ) -> tuple[pd.DataFrame, list[Note]]:
-    fits, notes = prepare(study, settings)
+    fits, notes = prepare(study, settings, peto=None)
     layout, conflicts = (
         fits.layout,
         conflict_notes(study.family, predictive_check(fits), settings.on_conflict),
     )
     notes += conflicts
-    methods = methods_of(study.family)
+    methods = [method for method in methods_of(study.family) if method.compared(layout)]
     if wanted is not None:
         methods = [named_method(study.family, name, layout.plates is not None) for name in wanted]
     if not settings.default_prior and not any("prior" in method.takes for method in methods):

@@ -10,11 +10,13 @@ from scipy import optimize, special
 from htcontrol import arguments
 from htcontrol.background.fits import Fits
 from htcontrol.families.family import Family
-from htcontrol.numerics.arrays import Array
+from htcontrol.numerics.arrays import Array, divide
 from htcontrol.numerics.resampling import Resampling
+from htcontrol.numerics.roots import bracketed_root
 from htcontrol.numerics.tails import Alternative
 from htcontrol.trend.method import Method, Outcome, run_tests
 from htcontrol.trend.sensitivity import Sensitivity
+from htcontrol.trend.two_part import LIMIT, Evidence
 
 LEVEL = 0.05  # of the conclusion, and of a result's own tipping point
 _SHOWN = (1.25, 1.5, 2.0, 3.0, 4.0)
@@ -24,6 +26,59 @@ _SEARCHED = (1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0, 100.0)
 def drift_phrase(family: Family, ratio: float) -> str:
     """Describe a drift, as a clause."""
     return f"today's background {family.words.background} {ratio:.3g} times history's"
+
+
+def tipping_points(evidence: Evidence, alternative: Alternative, alpha: float) -> Array:
+    """Search as `Drift.tipping_point` does, for a whole batch of two-part tests; NaN for none."""
+    points = np.full(len(evidence.within), np.nan)
+    if not len(points):
+        return points
+    start, level = evidence.parts(), alpha / (2 if alternative == "two-sided" else 1)
+    sign = np.broadcast_to(
+        {"increasing": 1, "decreasing": -1}.get(alternative) or start.signs, points.shape
+    )
+    bar = np.where(
+        np.isfinite(start.df),
+        -special.stdtrit(np.minimum(start.df, 1e15), level),
+        -special.ndtri(level),
+    )
+    side = np.where(start.z(sign) >= bar, 1, -1)  # +1 for a finding
+
+    def margin(distance: Array, members: Array) -> Array:
+        """Return how far Z is from the bar, on the side where it started."""
+        drift = np.exp(sign[members] * side[members] * distance)
+        return side[members] * (evidence.take(members).parts(drift).z(sign[members]) - bar[members])
+
+    # No drift lifts Z above its limit, which is greatest where history counts in full.
+    least = np.sqrt(
+        divide(evidence.spread, evidence.spread + evidence.controls.size * evidence.centre**2)
+    )
+    reach = divide(sign * evidence.within + LIMIT * np.sqrt(1 - least**2), least)
+    members = np.flatnonzero((side > 0) | (least == 0) | (reach >= bar) | (bar <= 0))
+    if not members.size:
+        return points
+    rungs = np.log([1, *_SEARCHED])
+    margins = margin(np.tile(rungs[1:], len(members)), members.repeat(len(_SEARCHED))).reshape(
+        len(members), -1
+    )
+    margins = np.column_stack([(side * (start.z(sign) - bar))[members], margins])
+    crossed = (margins < 0).any(axis=1)
+    members, margins, first = (
+        members[crossed],
+        margins[crossed],
+        (margins[crossed] < 0).argmax(axis=1),
+    )
+    ends = [margins[np.arange(len(members)), first + step] for step in (-1, 0)]
+    roots = bracketed_root(
+        lambda x, own: margin(x, members[own]),
+        rungs[first - 1],
+        ends[0],
+        rungs[first],
+        ends[1],
+        1e-7,
+    )
+    points[members] = np.exp(sign[members] * side[members] * roots)
+    return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +93,31 @@ class Drift:
     alone: Outcome  # without history
     _found: dict[float, tuple[float, int]] = field(default_factory=dict)
 
+    @property
+    def _evidence(self) -> Evidence | None:
+        return self.method.evidence(self.fits, self.plan) if self.outcome.tail.parts else None
+
     def _at(self, ratio: float) -> tuple[float, int]:
-        if ratio == 1 or not self.method.borrows:
+        if ratio == 1 or not self.method.borrows or self.outcome.variance <= 0:
             return self.outcome.tail.pvalue, self.outcome.sign
         if ratio not in self._found:
             fits, method = self.fits.drifted(ratio), self.method
-            if self.outcome.tail.parts and (direct := method.direct(fits.layout, self.plan)):
-                tail = direct(fits).tail(self.alternative)  # the statistic is not needed
-                self._found[ratio] = tail.pvalue, tail.sign
-            else:
-                outcome = run_tests(fits, [method], self.alternative, self.plan)[method]
-                self._found[ratio] = outcome.tail.pvalue, outcome.sign
+            outcome = run_tests(fits, [method], self.alternative, self.plan)[method]
+            self._found[ratio] = outcome.tail.pvalue, outcome.sign
         return self._found[ratio]
+
+    def pvalues(self, ratios: Array) -> Array:
+        """Return the p-value at each drift."""
+        if self._evidence is None or not len(ratios):
+            return np.array([self._at(float(ratio))[0] for ratio in ratios])
+        found = (
+            self._evidence.take(np.zeros(len(ratios), int)).parts(ratios).pvalue(self.alternative)
+        )
+        return np.where(ratios == 1, self.outcome.tail.pvalue, found)
+
+    def can_tip(self, alpha: float) -> bool:
+        """Whether the answer depends on history at all."""
+        return self.method.borrows and self.outcome.variance > 0 and not self.stands_alone(alpha)
 
     def stands_alone(self, alpha: float) -> bool:
         """Whether the test without history makes the same finding."""
@@ -57,7 +125,7 @@ class Drift:
         return larger <= alpha and self.outcome.sign == self.alone.sign
 
     def _table(self, ratios: Array) -> pd.DataFrame:
-        return pd.DataFrame({"ratio": ratios, "pvalue": [self._at(float(r))[0] for r in ratios]})
+        return pd.DataFrame({"ratio": ratios, "pvalue": self.pvalues(ratios)})
 
     def tipping_point(self, alpha: float) -> float | None:
         """Find the nearest drift that undoes a finding, or that would make one.
@@ -65,10 +133,11 @@ class Drift:
         A higher background explains an increase away, and a lower one a decrease.
         """
         outcome, resampled = self.outcome, self.outcome.tail.resamples > 0
-        if not self.method.borrows or outcome.variance <= 0:
+        if not self.can_tip(alpha):
             return None
-        if self.stands_alone(alpha):
-            return None
+        if self._evidence is not None:
+            point = float(tipping_points(self._evidence, self.alternative, alpha)[0])
+            return None if np.isnan(point) else point
         sign = {"increasing": 1, "decreasing": -1}.get(self.alternative, outcome.sign)
         significant = outcome.tail.pvalue <= alpha
         way = sign if significant else -sign

@@ -6,6 +6,7 @@ halves are then joined by a sorted search, so the full distribution is never for
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,12 @@ class _States(NamedTuple):
 
 def lattice(doses: Array) -> tuple[Array, bool]:
     """Return whole numbers in proportion to the doses less the lowest, and whether exactly."""
+    return _lattice(tuple(doses.tolist()))
+
+
+@lru_cache(maxsize=32)
+def _lattice(given: tuple[float, ...]) -> tuple[Array, bool]:
+    doses = np.array(given)
     scaled = (doses - doses.min()) / np.ptp(doses)
     fractions = [Fraction(value).limit_denominator(10**6) for value in scaled]
     steps = math.lcm(*(fraction.denominator for fraction in fractions))

@@ -1,7 +1,7 @@
 """What a method is, and how methods are run on one data set."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -17,7 +17,8 @@ from htcontrol.numerics.resampling import Resampling, Tail
 from htcontrol.numerics.tails import Alternative, normal_tail
 from htcontrol.study.layout import Layout
 from htcontrol.trend.score import Background, Statistic, trend_score
-from htcontrol.trend.two_part import Parts
+from htcontrol.trend.stratified import Tables
+from htcontrol.trend.two_part import Evidence
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,7 +34,7 @@ class Method(ABC):
     assumption: str  # finishes the sentence "Assumed: …"
     families: tuple[Family, ...]
     estimator: Estimator  # the null model whose estimates are reported, and that is resampled
-    takes: frozenset[str]  # of "covariates", "scale", "time" and "prior"
+    takes: frozenset[str]  # of "covariates", "scale", "time", "prior" and "fatal"
     twin: str = ""  # the symbol that stands in for this one, where it cannot take an option
 
     batched: ClassVar[bool] = True  # whether `statistic` takes many data sets at once
@@ -105,9 +106,17 @@ class Method(ABC):
         """Return the tail of the statistic's mixed-normal limit, where it has one."""
         return None
 
-    def direct(self, layout: Layout, plan: Resampling | None) -> Callable[[Fits], Parts] | None:
-        """Return a function that gives a whole batch's p-values without resampling, if any does."""
+    def evidence(self, fits: Fits, plan: Resampling | None) -> Evidence | None:
+        """Return what gives a whole batch its two-part p-values, if the method has them."""
         return None
+
+    def tables(self, fits: Fits) -> Tables | None:
+        """Return the tables that an exact p-value is conditional on, if it has any."""
+        return None
+
+    def compared(self, layout: Layout) -> bool:
+        """Whether `compare_tests` lists the method unasked."""
+        return True
 
     def worth(self, layout: Layout, k: float) -> float:
         """Return what history is worth, in control animals or plates."""
@@ -189,19 +198,29 @@ class Run:
         return [tail._replace(empty=float(sum(empty) / tail.resamples)) for tail in tails]
 
 
+def batch_outcomes(
+    fits: Fits, method: Method, alternative: Alternative, tails: Sequence[Tail | None]
+) -> list[Outcome]:
+    """Return each member's answer. Without a tail, or without information, it is asymptotic."""
+    statistic = method.statistic(fits)
+    informative = statistic.variance > 0
+    plain = np.where(informative, method.asymptotic(fits, statistic, alternative), 1.0)
+    numbers = np.array([*statistic[:4], plain]).T.tolist()
+    flags = [(flag | np.zeros(len(plain), bool)).tolist() for flag in statistic[4:]]
+    return [
+        Outcome._make([*own, tail if tail and some else Tail(own[4], "asymptotic"), *marks])
+        for own, tail, some, *marks in zip(numbers, tails, informative, *flags, strict=True)
+    ]
+
+
 def run_tests(
     fits: Fits, methods: Sequence[Method], alternative: Alternative, plan: Resampling | None
 ) -> dict[Method, Outcome]:
     """Compute each method on a batch of one. Without a plan, the p-values are asymptotic."""
     run, outcomes = plan and Run(fits, alternative, plan, methods), {}
     for method in methods:
-        seen = method.view(fits)
-        statistic = method.statistic(seen)
-        score, variance, mean, k = (float(column[0]) for column in statistic[:4])
-        repaired, pooled, unsettled = (bool(np.any(flag)) for flag in statistic[4:])
-        plain = float(method.asymptotic(seen, statistic, alternative)[0]) if variance > 0 else 1.0
-        tail = method.pvalue(run) if run and variance > 0 else Tail(plain, "asymptotic")
-        outcomes[method] = Outcome(
-            score, variance, mean, k, plain, tail, repaired, pooled, unsettled
+        outcome = batch_outcomes(method.view(fits), method, alternative, [None])[0]
+        outcomes[method] = (
+            outcome._replace(tail=method.pvalue(run)) if run and outcome.variance > 0 else outcome
         )
     return outcomes

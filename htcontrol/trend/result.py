@@ -17,7 +17,7 @@ from htcontrol.study.reading import rebuild_study
 from htcontrol.study.rows import Rows
 from htcontrol.study.study import Study
 from htcontrol.trend.adjustments import prepare
-from htcontrol.trend.analysis import Analysis
+from htcontrol.trend.analysis import Analysis, pair_pvalues
 from htcontrol.trend.band import fitted_curve
 from htcontrol.trend.conclusion import conclude, describe
 from htcontrol.trend.method import Outcome
@@ -169,6 +169,27 @@ class TrendTest(Result):
         """Show the conclusion, the data, the history, and the tests with and without it."""
         return summarize(self._analysis, self.notes)
 
+    def pairwise(self) -> pd.DataFrame:
+        """Compare each dose with the control, by this test on those two groups.
+
+        Without history that is Fisher's exact test, or its poly-k or Peto form. The p-values are
+        not adjusted for their number.
+
+        Returns
+        -------
+        DataFrame
+            `dose`, `pvalue` and `pvalue_without_history`, which is NaN if there is no control.
+
+        Examples
+        --------
+        >>> import htcontrol as ht
+        >>> test = ht.trend_test("tumors ~ dose | historical", ht.datasets.load("pivalolactone"))
+        >>> test.pairwise()["pvalue_without_history"].round(3).tolist()
+        [0.577, 0.254]
+        """
+        rows = [(dose, *pair_pvalues(pair)) for dose, pair in self._analysis.pairs()]
+        return pd.DataFrame(rows, columns=["dose", "pvalue", "pvalue_without_history"])
+
     def sensitivity(self, ratios: ArrayLike | None = None, alpha: float = 0.05) -> Sensitivity:
         """Repeat the test, supposing that the background has drifted since history.
 
@@ -216,8 +237,9 @@ class TrendTest(Result):
 
         study = rebuild_study(Rows.restored(state["rows"]))
         settings = Settings(**state["settings"])
-        fits = prepare(study, settings)[0]
-        method = named_method(study.family, state["symbol"]).configured(fits.layout, settings.prior)
+        method = named_method(study.family, state["symbol"])
+        fits = prepare(study, settings, "fatal" in method.takes)[0]
+        method = method.configured(fits.layout, settings.prior)
         check, notes = state["check"] and Agreement(**state["check"]), [*map(Note, state["notes"])]
         test = Analysis(study, settings, fits, method, outcome(state["outcome"]), check, notes)
         if method.borrows:

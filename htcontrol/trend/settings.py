@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from htcontrol import arguments
 from htcontrol.background.priors import ESTIMATED, Prior, discretize
 from htcontrol.errors import DataError
@@ -28,6 +30,7 @@ class Settings:
     continuity: bool = False
     prior: PriorChoice = "constrained"
     study_length: float | None = None
+    intervals: tuple[float, ...] | None = None
 
     @classmethod
     def read(
@@ -42,6 +45,7 @@ class Settings:
         continuity: bool = False,
         prior: Any = "constrained",
         study_length: float | None = None,
+        intervals: Any = None,
     ) -> "Settings":
         """Check what the user passed."""
         return cls(
@@ -55,6 +59,7 @@ class Settings:
             arguments.flag("continuity", continuity),
             read_prior(prior),
             None if study_length is None else arguments.number("study_length", study_length, 0),
+            _read_intervals(intervals),
         )
 
     @property
@@ -71,6 +76,15 @@ class Settings:
         """Return how to calibrate, or None for the asymptotic p-value."""
         default = 9999 if study.layout.simple else 999
         return arguments.resampling(self.calibrate, self.n_resamples, self.seed, default)
+
+
+def _read_intervals(intervals: Any) -> tuple[float, ...] | None:
+    if intervals is None or isinstance(intervals, str):
+        return None
+    ends = arguments.vector("intervals", intervals, 0)
+    if (np.diff(ends) <= 0).any():
+        raise DataError("intervals must rise: it lists the last day of each, or names a column.")
+    return tuple(ends.tolist())
 
 
 def read_scale(scale: Any) -> float | str | None:

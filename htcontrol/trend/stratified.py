@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ class Law(NamedTuple):
     chances: Array
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=32)
 def _deals(total: int, groups: int) -> Array:
     """Return every way to deal a total among groups, as rows."""
     if groups == 1:
@@ -44,6 +44,19 @@ def _merged(values: Array, chances: Array) -> Law:
         return Law(kept + low, dense[kept])
     distinct_values, place = np.unique(values, return_inverse=True)
     return Law(distinct_values, np.bincount(place, chances))
+
+
+@lru_cache(maxsize=128)  # endpoints of one design share their tables
+def _enumerated(
+    family: Family, steps: tuple[int, ...], sizes: tuple[float, ...], total: int
+) -> Law:
+    x, n = np.arange(total + 1.0)[:, None], np.array(sizes)
+    possible = x <= np.ceil(family.ceiling * n)
+    logs = np.where(possible, family.log_constant(x * possible, n), -np.inf)
+    deals = _deals(total, len(sizes))
+    weights = logs[deals, np.arange(len(sizes))].sum(axis=1)
+    weights = np.exp(weights - weights.max())
+    return _merged(deals @ np.array(steps), weights / weights.sum())
 
 
 def _add(first: Law, second: Law) -> Law:
@@ -82,15 +95,20 @@ class Tables:
         free = (totals > 0) & ~family.full(totals, n.sum(axis=1)) & ((n > 0).sum(axis=1) > 1)
         return cls(family, levels, n[free], x[free])
 
-    def moments(self) -> tuple[float, float]:
-        """Return Σxd less its mean, and its variance; Mantel (1963)."""
+    @cached_property
+    def _spread(self) -> Array:
+        return self.doses - (self.sizes @ self.doses / self.sizes.sum(axis=1))[:, None]
+
+    def variances(self) -> Array:
+        """Return the variance of each stratum's Σxd; Mantel (1963)."""
         size, total = self.sizes.sum(axis=1), self.events.sum(axis=1)
-        spread = self.doses - (self.sizes @ self.doses / size)[:, None]
         # Animals are dealt without replacement, and counts with it.
         unit = self.family.variance(total / size) * divide(size, self.family.partners(size))
-        return float((self.events * spread).sum()), float(
-            unit @ (self.sizes * spread**2).sum(axis=1)
-        )
+        return unit * (self.sizes * self._spread**2).sum(axis=1)
+
+    def moments(self) -> tuple[float, float]:
+        """Return Σxd less its mean, and its variance."""
+        return float((self.events * self._spread).sum()), float(self.variances().sum())
 
     def _stratum(self, steps: Array, sizes: Array, events: Array) -> Law:
         steps, events, sizes = steps[sizes > 0], events[sizes > 0], sizes[sizes > 0]
@@ -101,13 +119,7 @@ class Tables:
             own = self.family.log_pmf(events, sizes, total / sizes.sum()).sum()
             law = ConditionalLaw(self.family, steps * 1.0, sizes)
             return _merged(*law.distribution(total, steps, negligible(own - 40)))
-        x = np.arange(total + 1.0)[:, None]
-        possible = x <= np.ceil(self.family.ceiling * sizes)
-        logs = np.where(possible, self.family.log_constant(x * possible, sizes), -np.inf)
-        deals = _deals(total, len(sizes))
-        weights = logs[deals, np.arange(len(sizes))].sum(axis=1)
-        weights = np.exp(weights - weights.max())
-        return _merged(deals @ steps, weights / weights.sum())
+        return _enumerated(self.family, tuple(steps.tolist()), tuple(sizes.tolist()), total)
 
     def _law(self) -> tuple[Law, Array, float]:
         """Return the distribution on the doses' lattice, the lattice, and the slack of a tie."""
@@ -133,12 +145,31 @@ class Tables:
         tail = chances[oriented(values - mean, alternative) >= seen - slack - 1e-12 * mean].sum()
         return float(np.clip(tail, SMALLEST, 1.0))
 
+    def attainable(self, alternative: Alternative) -> tuple[Array, Array]:
+        """Return the centred sums, turned so that larger is more extreme, and their p-values.
+
+        It may raise `TooLargeError`.
+        """
+        if not len(self.sizes):
+            return np.zeros(1), np.ones(1)
+        (values, chances), steps, _ = self._law()
+        mean = self.events.sum(axis=1) @ (self.sizes @ steps / self.sizes.sum(axis=1))
+        scores = oriented(values - mean, alternative) * np.ptp(self.doses) / steps[-1]
+        scores, place = np.unique(np.round(scores / np.ptp(self.doses), 7), return_inverse=True)
+        return scores * np.ptp(self.doses), np.minimum(
+            np.bincount(place, chances)[::-1].cumsum()[::-1], 1
+        )
+
     def tail(self, alternative: Alternative, plan: Resampling) -> Tail:
         """Return the exact p-value or, where that is too large a sum, a simulated one."""
         try:
             return Tail(self.pvalue(alternative), "exact")
         except TooLargeError:
-            score, variance = self.moments()
+            return self.simulated(alternative, plan)
+
+    def simulated(self, alternative: Alternative, plan: Resampling) -> Tail:
+        """Deal each stratum's events at random."""
+        score, variance = self.moments()
 
         def draw(rng: np.random.Generator, count: int) -> list[Array]:
             scores = np.zeros(count)

@@ -120,7 +120,7 @@ def summarize(test: Analysis, notes: list[str]) -> Summary:
         ("Alternative", test.settings.alternative + sides),
     ]
     layout = test.fits.layout
-    adjusted = layout.animals and (layout.unrounded() if test.outcome.tail.parts else layout)
+    adjusted = layout.unrounded() if layout.animals and layout.animals.weighted else None
     blocks = [facts(left, right), dose_table(study, adjusted)]
     if study.layout.study.any() or test.method.borrows:
         blocks.append(_history(test))

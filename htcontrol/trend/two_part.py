@@ -4,17 +4,20 @@ It is this package's own, and the manual's page on methods derives it. One part 
 within the study, given its total. The other is that total, set against history.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from htcontrol.background import null_fit
+from htcontrol.background.fits import Fits
 from htcontrol.numerics.arrays import Array, divide
 from htcontrol.numerics.resampling import Tail
-from htcontrol.numerics.tails import SMALLEST, Alternative, mid_score
+from htcontrol.numerics.tails import SMALLEST, Alternative, mid_score, normal_tail
 from htcontrol.study.layout import Layout
-from htcontrol.trend.within import within_scores
+from htcontrol.trend.stratified import Tables
+from htcontrol.trend.within import scaled_scores, stratified_score, within_scores
 
 # A trend leaves a·Z_b − b·Z_w standard normal. Beyond its upper decile, it is taken for drift.
 LIMIT = 1.28
@@ -27,55 +30,124 @@ class Parts(NamedTuple):
     between: Array  # Z_b, with the sign that an increasing trend gives it
     a: Array
     b: Array
+    df: Array  # of an estimated scale; infinite without one
 
-    def z(self, sign: int) -> Array:
+    def z(self, sign: Any) -> Array:
         """Combine the evidence of an increase (+1) or of a decrease (−1)."""
         within, between = sign * self.within, sign * self.between
         limit = np.where(self.a > 0, divide(within + LIMIT * self.b, self.a), np.inf)
         return np.minimum(self.a * within + self.b * between, limit)
 
+    @property
+    def signs(self) -> Array:
+        """The direction in which the evidence points."""
+        return np.where(self.z(1) >= self.z(-1), 1, -1)
+
     def pvalue(self, alternative: Alternative) -> Array:
         """Return 1 − Φ(Z). A two-sided p-value doubles the smaller side's."""
-        if alternative == "two-sided":
-            tail = 2 * special.ndtr(-np.maximum(self.z(1), self.z(-1)))
-        else:
-            tail = special.ndtr(-self.z(1 if alternative == "increasing" else -1))
-        return np.clip(tail, SMALLEST, 1.0)
+        sign = {"increasing": 1, "decreasing": -1}.get(alternative) or self.signs
+        tail = normal_tail(self.z(sign), "increasing", self.df)
+        return np.clip(tail * (2 if alternative == "two-sided" else 1), SMALLEST, 1.0)
 
-    def tail(self, alternative: Alternative) -> Tail:
-        """Return the first member's p-value, with its direction and its parts."""
-        sign, parts = 1 if self.z(1)[0] >= self.z(-1)[0] else -1, tuple(float(p[0]) for p in self)
-        return Tail(float(self.pvalue(alternative)[0]), "two-part", sign=sign, parts=parts)
-
-
-def two_parts(layout: Layout, events: Array, fit: null_fit.NullFit | None = None) -> Parts:
-    """Return the parts for events of shape (batch, cells), on a layout without covariates.
-
-    `fit` is the null fit to all the groups, if it is at hand. A drift needs a batch of one.
-    """
-    family, groups, drift = layout.family, layout.groups, layout.drift
-    sizes, past_sizes = np.split(layout.sizes, [groups])
-    total, size = events[:, :groups].sum(axis=1), sizes.sum()
-    if fit is None:
-        as_history = size if drift == 1 else family.undrifted_size(total.item(), size, drift)
-        controls = null_fit.Controls(
-            family, events[:, groups:], past_sizes, "exchangeable", total, as_history
+    def tails(self, alternative: Alternative) -> list[Tail]:
+        """Return each p-value, with its direction and its parts."""
+        columns = (
+            self.pvalue(alternative).tolist(),
+            self.signs.tolist(),
+            np.transpose(self[:4]).tolist(),
         )
-        fit = null_fit.maximum_likelihood(controls)
+        return [
+            Tail(p, "two-part", sign=s, parts=tuple(own))
+            for p, s, own in zip(*columns, strict=True)
+        ]
 
-    # Under a drift, one of this study's animals tells as much as `c` of history's.
-    mean = family.shifted(fit.mean, drift)[0]
-    c = 1.0 if drift == 1 else divide(family.variance(mean), family.variance(fit.mean))
-    own = c * size / family.inflation(c * size, fit.k)  # w
-    past = (1 / family.inflation(past_sizes, fit.k[:, None])) @ past_sizes  # W
-    borrowed = divide(1.0, c * (fit.k * family.retained(fit.k) + 1 / past))
-    between = mid_score(*family.predictive(total, size, mean, c * fit.k)) * np.sqrt(1 + own / past)
 
-    # The variance of the papers' score, split in two; sums about the mean dose lose no digits.
-    doses = layout.doses
-    centre = doses[0] if np.ptp(doses) == 0 else sizes @ doses / size
-    spread = sizes @ (doses - centre) ** 2
-    level = size * centre**2 * borrowed / (size + borrowed)
-    a, b = (np.sqrt(divide(part, spread + level)) for part in (spread, level))
-    within = within_scores(family, doses, sizes, events[:, :groups])
-    return Parts(within, np.sign(centre) * between, a, b)
+@dataclass(frozen=True)
+class Evidence:
+    """All that the p-value needs of a batch of studies, and that no drift can change."""
+
+    controls: null_fit.Controls  # the historical groups, and the current study as one
+    within: Array
+    centre: float  # the mean dose
+    spread: float  # the sum of squares about it
+    df: Array
+    solve: Callable[[null_fit.Controls], null_fit.NullFit]
+
+    @classmethod
+    def of(cls, fits: Fits) -> "Evidence":
+        """Gather it. With strata or with times, the batch is of one."""
+        layout, events = fits.layout.unrounded(), fits.events
+        family, groups, doses = layout.family, layout.groups, layout.doses
+        own, weights, past_sizes = (
+            events[:, :groups],
+            layout.sizes[:groups],
+            layout.past(layout.sizes),
+        )
+        size, strata = weights.sum(), np.zeros(groups, int)
+        if not layout.simple:
+            strata, weights, past_sizes = _standardized(layout, events[0])
+            within = np.array(
+                [stratified_score(Tables.of(family, doses, strata, layout.sizes[:groups], own[0]))]
+            )
+        elif layout.plates is not None:
+            within = scaled_scores(doses, weights, own, fits.scale)
+        else:
+            within = within_scores(family, doses, weights, own)
+        # Sums about the mean dose lose no digits.
+        centre = doses[0] if np.ptp(doses) == 0 else weights @ doses / size
+        means = divide(
+            np.bincount(strata, weights * (doses - centre)), np.bincount(strata, weights)
+        )
+        spread = weights @ (doses - centre - means[strata]) ** 2
+        past = family, layout.past(events), past_sizes
+        controls = null_fit.Controls(*past, "exchangeable", own.sum(axis=1), size, scale=fits.scale)
+        solve = null_fit.estimating_equations if layout.plates else null_fit.maximum_likelihood
+        return cls(controls, within, centre, spread, fits.df, solve)
+
+    def take(self, members: Array) -> "Evidence":
+        """Keep, or repeat, some members of the batch."""
+        controls = self.controls
+        own = {name: getattr(controls, name)[members] for name in ("history", "current", "scale")}
+        return replace(
+            self,
+            controls=replace(controls, **own),
+            within=self.within[members],
+            df=self.df[members],
+        )
+
+    def parts(self, drift: Array | None = None, fit: null_fit.NullFit | None = None) -> Parts:
+        """Return the parts, given each member's drift. `fit` is the null fit, if it is at hand."""
+        controls, family = self.controls, self.controls.family
+        total, size, scale = controls.current, controls.size, controls.scale
+        if drift is not None:
+            controls = replace(controls, size=family.undrifted_size(total, size, drift))
+        mean, k = (fit or self.solve(controls))[:2]
+
+        # Under a drift, one of this study's animals tells as much as `c` of history's.
+        own_mean, c = mean, np.ones(len(mean))
+        if drift is not None:
+            own_mean = family.shifted(mean, drift)[0]
+            c = divide(family.variance(own_mean), family.variance(mean))
+        own = c * size / family.inflation(c * size, k)  # w
+        past = (1 / family.inflation(controls.sizes, k[:, None])) @ controls.sizes  # W
+        borrowed = divide(1.0, c * (k * family.retained(k) + 1 / past))
+        chances = family.predictive(total, size, own_mean, c * k * scale + (scale - 1) / size)
+        between = np.sign(self.centre) * mid_score(*chances) * np.sqrt(1 + own / past)
+
+        # The variance of the papers' score, split in two.
+        level = size * self.centre**2 * borrowed / (size + borrowed)
+        a, b = (np.sqrt(divide(part, self.spread + level)) for part in (self.spread, level))
+        return Parts(self.within, between, a, b, self.df)
+
+
+def _standardized(layout: Layout, events: Array) -> tuple[Array, Array, Array]:
+    """Return the current cells' strata and sizes, and history's sizes, in like animals.
+
+    An animal counts for its stratum's pooled rate over the current study's mean of those rates.
+    """
+    strata, current = layout.patterns, slice(layout.groups)
+    rates = (np.bincount(strata, events) / np.bincount(strata, layout.sizes))[strata]
+    typical = rates[current] @ layout.sizes[current] / layout.sizes[current].sum()
+    sizes = layout.sizes * (rates / typical if typical else 1)
+    least = np.maximum(layout.past(events) / layout.family.ceiling, 1e-9)
+    return strata[current], sizes[current], np.maximum(layout.past(sizes), least)

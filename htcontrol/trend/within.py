@@ -3,15 +3,19 @@
 import numpy as np
 
 from htcontrol.families.family import Family
+from htcontrol.families.scaled import ScaledPoisson
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.tails import mid_score
 from htcontrol.trend import exact, saddlepoint
+from htcontrol.trend.exact import lattice
+from htcontrol.trend.stratified import Tables
 
 # The exact table is used up to the first amount of work, and the saddlepoint from the second.
 # Between them the two scores are mixed, so that one more event never makes the answer jump.
 _WORK = (2e6, 16e6)
 # The same for tables so improbable that their logarithm nears the end of double precision.
 _DEPTH = (500.0, 650.0)
+_STRATUM_EVENTS = (40, 80)  # the same for strata, by the events of the largest
 _MOST_DOSES = 1000  # with more, no table is attempted
 
 
@@ -46,3 +50,40 @@ def _scores(family: Family, doses: Array, sizes: Array, events: Array) -> Array:
         rough = saddlepoint.normal_scores(family, doses, sizes, events[members], law.unit)
         scores[members] += share[members] * (rough - scores[members])
     return scores
+
+
+def scaled_scores(doses: Array, sizes: Array, events: Array, scale: Array) -> Array:
+    """Return Z_w for plates whose variance is `scale` times their mean."""
+    doses, group = np.unique(doses, return_inverse=True)
+    sizes, scores = np.bincount(group, sizes), np.zeros(len(events))
+    span = np.ptp(doses) / lattice(doses)[0][-1] if len(doses) > 1 else 0.0
+    for member in np.flatnonzero(events.any(axis=1) & (span > 0)):
+        own = np.bincount(group, events[member])
+        family = ScaledPoisson(scale[member], own.sum() / sizes.sum())
+        scores[member] = saddlepoint.normal_scores(family, doses, sizes, own[None], span)[0]
+    return scores
+
+
+def stratified_score(tables: Tables) -> float:
+    """Return Z_w given each stratum's total.
+
+    In large strata, their own scores are added up with the weights of their standard deviations.
+    """
+    if not len(tables.sizes):
+        return 0.0
+    share, score = np.interp(tables.events.sum(axis=1).max(), _STRATUM_EVENTS, (0, 1)), 0.0
+    try:
+        score = float(mid_score(*np.array(tables.split()))) if share < 1 else 0.0
+    except exact.TooLargeError:
+        share = 1.0
+    if share > 0:
+        strata = [
+            (tables.doses[n > 0], n[n > 0], x[None, n > 0])
+            for n, x in zip(tables.sizes, tables.events, strict=True)
+        ]
+        scores, variances = (
+            [within_scores(tables.family, *own)[0] for own in strata],
+            tables.variances(),
+        )
+        score += share * (np.sqrt(variances / variances.sum()) @ scores - score)
+    return float(score)

@@ -1,9 +1,11 @@
-"""Write the two simulated data sets: python -m tests.simulations.make_examples"""
+"""Write the simulated data sets: python -m tests.simulations.make_examples"""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from tests.send_packages import write_example
 
 EXAMPLES = Path(__file__).parents[2] / "htcontrol" / "datasets"
 DOSES = np.array([0, 25, 75, 250])
@@ -54,4 +56,5 @@ def litters():
 
 if __name__ == "__main__":
     bioassay().to_csv(EXAMPLES / "simulated_bioassay.csv", index=False)
+    write_example(EXAMPLES / "simulated_send.zip")
     litters().to_csv(EXAMPLES / "simulated_litters.csv", index=False)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 import htcontrol as ht
-from htcontrol.trend.two_part import two_parts
+from htcontrol.background.fits import Fits
+from htcontrol.trend.two_part import Evidence
 from tests.verdicts import check, show
 
 STUDIES, ADDED = 500, 8
@@ -20,7 +21,7 @@ DESIGNS = {
 
 
 def _pvalues(layout, events):
-    return two_parts(layout, events).pvalue("increasing")
+    return Evidence.of(Fits(layout, events)).parts().pvalue("increasing")
 
 
 def measure(family, doses, size, histories=(10, 20, 40)):

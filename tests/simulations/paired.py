@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from htcontrol.trend.two_part import two_parts
+from htcontrol.background.fits import Fits
+from htcontrol.trend.two_part import Evidence
 
 
 def pvalues(design, slope, count, seed, drift=1.0):
@@ -14,5 +15,5 @@ def pvalues(design, slope, count, seed, drift=1.0):
     layout = model.layout
     effects = (0 if model.effects is None else model.effects) + np.log(drift) * (layout.study == 0)
     events = replace(model, effects=effects).draw(rng, count)
-    parts = two_parts(layout, events)
+    parts = Evidence.of(Fits(layout, events)).parts()
     return parts.pvalue("increasing"), special.ndtr(-parts.within)

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from htcontrol.background.fits import Fits
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.study.layout import Layout
-from htcontrol.trend.two_part import two_parts
+from htcontrol.trend.two_part import Evidence
 from tests.examples import ROOT
 from tests.verdicts import check, show
 
@@ -39,7 +40,9 @@ def run(jobs):
             sizes = np.bincount(np.arange(now["examined"]) % 3)
             layout = Layout.of(BINOMIAL, np.arange(3.0), sizes, past["examined"].to_numpy())
             dealt = rng.multivariate_hypergeometric(sizes, int(now["affected"]), SPLITS)
-            parts = two_parts(layout, np.hstack([dealt, np.tile(past["affected"], (SPLITS, 1))]))
+            parts = Evidence.of(
+                Fits(layout, np.hstack([dealt, np.tile(past["affected"], (SPLITS, 1))]))
+            ).parts()
             tests = parts.pvalue("increasing"), special.ndtr(-parts.within)
             rates = [(p <= level).mean() for p in tests for level in LEVELS]
             found.append(

@@ -80,7 +80,7 @@ def test_it_equals_a_plain_enumeration(events, history, poisson, doses, drift):
     found = [
         run(
             events, history, poisson, sizes + [50] * 20, doses, alternative=side
-        )._analysis.drift._at(drift)[0]
+        )._analysis.drift.pvalues(np.array([drift]))[0]
         for side in ("increasing", "decreasing", "two-sided")
     ]
     assert found == pytest.approx([*reference, min(1, 2 * min(reference))], rel=2e-4)

@@ -1,5 +1,6 @@
 """The test without history, and its survival-adjusted form."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Tail
-from htcontrol.numerics.tails import normal_tail
+from htcontrol.numerics.tails import Alternative, normal_tail
 from htcontrol.study.layout import Layout
 from htcontrol.trend.exact import TooLargeError, exact_pvalue
 from htcontrol.trend.method import Method, Run
@@ -19,6 +20,28 @@ from htcontrol.trend.poly_k import PolyK
 from htcontrol.trend.score import Statistic
 from htcontrol.trend.stratified import Tables
 from htcontrol.trend.variances import EXPECTED, PRIOR
+
+_FEW_TABLES = 3000  # so few are quicker to list than to convolve
+
+
+def exact_tail(layout: Layout, events: Array, alternative: Alternative) -> Tail | None:
+    """Return the exact p-value of the current dose groups; None if the sum is too large."""
+    family, doses, groups = layout.family, layout.doses, layout.groups
+    sizes, events, total = layout.sizes[:groups], events[:groups], int(events[:groups].sum())
+    if not total or total >= family.ceiling * sizes.sum() or doses.min() == doses.max():
+        return Tail(1.0, "exact")
+    try:
+        if (
+            total < 1000
+            and math.comb(total + groups - 1, total) <= _FEW_TABLES
+            and (doses[1:] > doses[:-1]).all()
+        ):
+            return Tail(
+                Tables(family, doses, sizes[None], events[None]).pvalue(alternative), "exact"
+            )
+        return Tail(exact_pvalue(family, doses, sizes, events, alternative), "exact")
+    except TooLargeError:
+        return None
 
 
 class CochranArmitage(ScoreTest):
@@ -35,40 +58,41 @@ class CochranArmitage(ScoreTest):
         # Without replicates of its own, the study can only take history's scale.
         return fits if plates and not plates.informative else fits.concurrent
 
-    def _tables(self, fits: Fits) -> list[Tables] | None:
+    def tables(self, fits: Fits) -> Tables | None:
         """With categories for covariates, each stratum's total is conditioned on."""
-        layout = fits.layout
-        if layout.simple or layout.study.any() or layout.strata is None:
+        fits = fits if fits.layout.animals else self.view(fits)
+        layout = fits.concurrent.layout if fits.layout.animals else fits.layout
+        strata = np.zeros(layout.groups, int) if layout.simple else layout.strata
+        if layout.plates or strata is None:
             return None
-        given = layout.family, layout.doses, layout.strata, layout.sizes
-        return [Tables.of(*given, events) for events in fits.events]
+        return Tables.of(
+            layout.family, layout.doses, strata, layout.sizes, fits.events[0, : layout.groups]
+        )
 
     def statistic(self, fits: Fits) -> Statistic:
-        if fits.layout.plates or (tables := self._tables(fits)) is None:
+        layout = fits.layout
+        if layout.simple or layout.study.any() or layout.plates or layout.strata is None:
             return super().statistic(fits)
-        score, variance = np.transpose([each.moments() for each in tables])
-        mean = fits.events.sum(axis=1) / fits.layout.sizes.sum()
+        given = layout.family, layout.doses, layout.strata, layout.sizes
+        score, variance = np.transpose([Tables.of(*given, own).moments() for own in fits.events])
+        mean = fits.events.sum(axis=1) / layout.sizes.sum()
         return Statistic(score, variance, mean, np.zeros(len(mean)))
 
     def pvalue(self, run: Run) -> Tail:
         fits = self.view(run.fits)
-        if not fits.layout.plates and (tables := self._tables(fits)):
-            return tables[0].tail(run.alternative, run.plan)
-        if fits.layout.plates or not fits.layout.simple:
+        layout = fits.layout
+        if (
+            layout.simple
+            and not layout.plates
+            and (tail := exact_tail(layout, fits.events[0], run.alternative))
+        ):
+            return tail
+        tables = self.tables(run.fits)
+        if tables is None:
             return run.resampled(self)
-        family, doses, sizes = fits.layout.family, fits.layout.doses, fits.layout.sizes
-        try:
-            return Tail(
-                exact_pvalue(family, doses, sizes, fits.events[0], run.alternative), "exact"
-            )
-        except TooLargeError:
-            deviation = self.statistic(fits).variance[0] ** 0.5
-            spread = (doses - np.average(doses, weights=sizes)) / deviation
-
-        def draw(rng: np.random.Generator, count: int) -> list[Array]:
-            return [family.deal(rng, sizes, int(fits.events.sum()), count) @ spread]
-
-        return run.plan.tails(draw, [run.z(self)], run.alternative, len(sizes), "conditional")[0]
+        if layout.simple:
+            return tables.simulated(run.alternative, run.plan)
+        return tables.tail(run.alternative, run.plan)
 
 
 class PolyKTest(CochranArmitage):
@@ -93,6 +117,8 @@ class PolyKTest(CochranArmitage):
         return test.statistic(test.animals.tumors[None])
 
     def pvalue(self, run: Run) -> Tail:
+        if not run.plan.always:
+            return super().pvalue(run)  # on the adjusted sizes, rounded
         test, z = PolyK.of(run.fits.layout), run.z(self)
 
         def draw(rng: np.random.Generator, count: int) -> list[Array]:

@@ -3,18 +3,15 @@
 These are the tests of Prentice et al. (1992), sections 4 and 6, and of Leroux et al., section 2.
 """
 
-from collections.abc import Callable
-
 from htcontrol.background.estimators import EE, EE_HISTORY, ML, ML_HISTORY
 from htcontrol.background.fits import Fits
 from htcontrol.background.simple_fit import SimpleFit
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
 from htcontrol.numerics.resampling import Resampling, Tail
-from htcontrol.study.layout import Layout
 from htcontrol.trend.method import Run
 from htcontrol.trend.methods.score_test import LEROUX, MOMENTS_ONLY, PRENTICE, ScoreTest
-from htcontrol.trend.two_part import Parts, two_parts
+from htcontrol.trend.two_part import Evidence
 from htcontrol.trend.variances import EXPECTED, OBSERVED, OBSERVED_MEAN, POSTERIOR, PRIOR
 
 ASSUMED_EXCHANGEABLE = (
@@ -24,21 +21,24 @@ ASSUMED_EXCHANGEABLE = (
 
 
 class TwoPartTest(ScoreTest):
-    """A test on the likelihood of all the groups, which has the two-part p-value."""
+    """A test that fits all the groups: by likelihood or, with a scale, by estimating equations.
 
-    def direct(self, layout: Layout, plan: Resampling | None) -> Callable[[Fits], Parts] | None:
-        plain = layout.simple and layout.plates is None
-        return self._parts if plain and plan is not None and not plan.always else None
+    It has the two-part p-value, unless there are covariates other than strata.
+    """
 
-    def _parts(self, fits: Fits) -> Parts:
-        layout, estimates = fits.layout, None
-        if layout.animals is None and layout.drift == 1:
-            estimates = fits.once(SimpleFit, self.estimator).estimates
-        return two_parts(layout.unrounded(), fits.events, estimates)
+    def evidence(self, fits: Fits, plan: Resampling | None) -> Evidence | None:
+        layout = fits.layout
+        suits = self.estimator.solver.moments_only == (layout.plates is not None)
+        plain = layout.simple or (layout.plates is None and layout.stratified)
+        return fits.kept(Evidence.of) if suits and plain and plan and not plan.always else None
 
     def pvalue(self, run: Run) -> Tail:
-        direct = self.direct(run.fits.layout, run.plan)
-        return direct(run.fits).tail(run.alternative) if direct else run.resampled(self)
+        fits, estimates = run.fits, None
+        if (evidence := self.evidence(fits, run.plan)) is None:
+            return run.resampled(self)
+        if fits.layout.simple and fits.layout.animals is None:
+            estimates = fits.once(SimpleFit, self.estimator).estimates
+        return evidence.parts(fit=estimates).tails(run.alternative)[0]
 
 
 EXCHANGEABLE = [
@@ -60,6 +60,10 @@ EXCHANGEABLE = [
         ASSUMED_EXCHANGEABLE + MOMENTS_ONLY,
         ("OE", BINOMIAL, PRENTICE, EE, PRIOR, EXPECTED),
         ("OE-historical", BINOMIAL, PRENTICE, EE_HISTORY, PRIOR, EXPECTED),
+    ),
+    *TwoPartTest.table(
+        "exchangeable-gee",
+        ASSUMED_EXCHANGEABLE + MOMENTS_ONLY,
         ("EE-NBO", POISSON, LEROUX, EE, POSTERIOR, EXPECTED),
         ("EE-NBE", POISSON, LEROUX, EE, PRIOR, EXPECTED),
     ),

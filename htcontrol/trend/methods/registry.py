@@ -11,9 +11,10 @@ from htcontrol.trend.methods.cochran_armitage import COCHRAN_ARMITAGE
 from htcontrol.trend.methods.empirical_bayes import EMPIRICAL_BAYES
 from htcontrol.trend.methods.exchangeable import EXCHANGEABLE
 from htcontrol.trend.methods.fixed import FIXED
+from htcontrol.trend.methods.peto import PETO
 from htcontrol.trend.methods.tarone import TARONE
 
-METHODS: list[Method] = [*EXCHANGEABLE, *FIXED, *TARONE, EMPIRICAL_BAYES, COCHRAN_ARMITAGE]
+METHODS: list[Method] = [*EXCHANGEABLE, *FIXED, *TARONE, EMPIRICAL_BAYES, COCHRAN_ARMITAGE, PETO]
 
 
 def methods_of(family: Family) -> list[Method]:

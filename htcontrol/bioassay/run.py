@@ -1,0 +1,144 @@
+"""Run a screen: choose the rows, test the endpoints in portions, and adjust their p-values."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from htcontrol.bioassay.combining import combined
+from htcontrol.bioassay.endpoints import (
+    Endpoint,
+    check_names,
+    portion,
+    read_endpoints,
+    split_endpoints,
+)
+from htcontrol.bioassay.history import comparable
+from htcontrol.bioassay.min_p import min_p
+from htcontrol.bioassay.table import COLUMNS, adjusted_pvalues, endpoint_row, screen_notes
+from htcontrol.errors import DataError, Note, no_effect
+from htcontrol.io.labels import folded
+from htcontrol.numerics.parallel import run_tasks
+from htcontrol.study.reader import Reader
+from htcontrol.study.send_rows import is_send, skip_satellites
+from htcontrol.study.study import Study
+from htcontrol.trend.analysis import Analysis
+from htcontrol.trend.batches import analyse_many
+from htcontrol.trend.settings import Settings
+
+_PORTION, _PORTION_ROWS = 250, 60_000  # fixed, so that the digits do not depend on the workers
+
+
+class Screen(NamedTuple):
+    """A screen's table, with what a report needs beside it."""
+
+    table: pd.DataFrame
+    tests: list[Any]  # each row's `Analysis`, where they were kept
+    notes: list[Note]
+
+
+def _test_portion(
+    options: dict[str, Any], endpoints: list[Endpoint], method: str, settings: Settings, keep: bool
+) -> list[tuple[dict[str, Any], Analysis | None]]:
+    studies = read_endpoints(Reader(**options), endpoints)
+    found = iter(analyse_many([s for s in studies if isinstance(s, Study)], method, settings))
+    tests = [next(found) if isinstance(study, Study) else study for study in studies]
+    return [
+        (endpoint_row(test, endpoint.note), test if keep and isinstance(test, Analysis) else None)
+        for test, endpoint in zip(tests, endpoints, strict=True)
+    ]
+
+
+def _chosen(reader: Reader, by: list[str], combine: Any, animal: str | None) -> Reader:
+    """Return a reader of the rows to test, with those of the combined endpoints."""
+    notes, frames = reader.notes, [table.frame for table in reader.tables]
+    if all(map(is_send, frames)) and len(frames[0]):
+        if reader.parsed.groups == ("study",) or (frames[1:] and not reader.parsed.groups):
+            frame, name = comparable(
+                frames[0], frames[1] if frames[1:] else None, reader.current, notes
+            )
+            formula = reader.formula + " | study" * (not reader.parsed.groups)
+            reader = replace(reader, formula=formula, data=frame, history=None, current=name)
+        else:
+            skip_satellites(reader.tables[0])
+            reader = replace(reader, data=frames[0][~reader.tables[0].skipped])
+    if combine is not None:
+        frames = [
+            combined(reader, index, by, combine, animal) for index in range(len(reader.tables))
+        ]
+        reader = replace(reader, data=frames[0], history=frames[1] if frames[1:] else None)
+    reader.notes[:] = list(notes)
+    return reader
+
+
+def run_screen(
+    reader: Reader,
+    by: list[str],
+    method: str,
+    settings: Settings,
+    adjust: str | None,
+    workers: int,
+    combine: Any = None,
+    animal: str | None = None,
+    keep: bool = False,
+) -> Screen:
+    """Test every endpoint. With `keep`, the analyses are returned too."""
+    check_names(reader, by)
+    if clash := set(by) & set(COLUMNS):
+        raise DataError(f"The result has its own column {clash.pop()!r}. Rename that of by=.")
+    if isinstance(adjust, str) and adjust.lower().replace("_", "-") in ("min-p", "minp"):
+        adjust, keep = "min-p", True
+    else:
+        adjusted_pvalues(np.full(1, 0.5), adjust)  # to find a misspelling now
+    reader = _chosen(reader, by, combine, animal)
+    endpoints, notes = split_endpoints(reader, by), reader.notes
+    order = sorted(range(len(endpoints)), key=lambda i: [*map(folded, endpoints[i].labels)])
+    rows_each = sum(map(len, reader.tables)) / len(endpoints)
+    resampled = settings.calibrate == "bootstrap" or (
+        settings.calibrate and method != "exchangeable"
+    )
+    size = int(np.clip(_PORTION_ROWS / rows_each, 1, 10 if resampled else _PORTION))
+    starts = range(0, len(order), size)
+    tasks = (
+        (
+            *portion(reader, [endpoints[i] for i in order[start : start + size]]),
+            method,
+            settings,
+            keep,
+        )
+        for start in starts
+    )
+    workers = 1 if keep else workers  # an analysis cannot travel back, as it holds patsy's designs
+    found = [
+        pair
+        for part in run_tasks(_test_portion, tasks, workers, "Screening", len(starts))
+        for pair in part
+    ]
+    rows, tests = ([found[place][side] for place in np.argsort(order)] for side in (0, 1))
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    tested = np.flatnonzero(table["pvalue"].notna())
+    if not tested.size:
+        raise DataError(f"No endpoint could be tested. {rows[0]['error']}")
+    if adjust == "min-p":
+        pairs = [(tests[i], endpoints[i]) for i in tested]
+        table.loc[tested, "pvalue_adjusted"] = min_p(reader, pairs, settings, animal, notes)
+    else:
+        table.loc[tested, "pvalue_adjusted"] = adjusted_pvalues(
+            table["pvalue"].to_numpy()[tested], adjust
+        )
+        if animal is not None and combine is None:
+            notes.append(no_effect("animal=", "there is no combine= or adjust='min-p'"))
+        if settings.seeded and settings.calibrate and not any(row.get("resamples") for row in rows):
+            notes.append(
+                no_effect(settings.seeded, "these p-values take no random numbers", loud=False)
+            )
+    met = (table["pvalue_without_history"] <= table["fda_level"]).astype("boolean")
+    table["fda_significant"] = met.mask(table["fda_level"].isna())
+    table = table.astype(
+        {"historical_studies": "Int64", "pvalue_compatibility": float, "tipping_point": float}
+    )
+    notes += screen_notes(rows, len(tested), adjust)
+    table = pd.concat([pd.DataFrame([e.labels for e in endpoints], columns=by), table], axis=1)
+    table.attrs.update(notes=[note.text for note in notes], alternative=settings.alternative)
+    return Screen(table, tests, notes)

@@ -1,0 +1,1 @@
+"""SEND packages and FDA's tumor.xpt become one long frame."""

@@ -1,0 +1,108 @@
+"""The two-part test for litters, with variation both within and between studies.
+
+Within the study, whole litters are permuted. Between studies, each total counts for as many
+independent fetuses as its litters are worth, and the rest is the test of proportions.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from htcontrol.background.agreement import Agreement, borrowed
+from htcontrol.background.null_fit import Controls, NullFit, estimating_equations
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.litters.reading import LitterRows, PastLitters
+from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.resampling import Resampling
+from htcontrol.numerics.tails import mid_score
+from htcontrol.study.layout import Layout
+from htcontrol.study.replicates import cluster_correlation, design_effects
+from htcontrol.trend.two_part import Evidence
+
+_TIES = 1e-9
+
+
+class Borrowing(NamedTuple):
+    """What history adds to a study of litters."""
+
+    evidence: Evidence
+    z: float  # the score statistic, as the papers would form it
+    mean: float
+    k: float
+    correlation: float
+    borrowed: float
+    check: Agreement | None
+
+
+def permuted_score(doses: Array, events: Array, sizes: Array, plan: Resampling) -> float:
+    """Return Z_w, the normal score of the mid-p of Σd(x − n·rate) among permutations of litters."""
+    residuals, doses = events - sizes * (events.sum() / sizes.sum()), doses - doses.mean()
+    seen, tie = doses @ residuals, _TIES * np.abs(doses).max() * (events.sum() + 1)
+    rng, counts = plan.generator(), np.array([0.0, 1.0, 0.0])
+    for chunk in plan.chunks(len(doses)):
+        gaps = rng.permuted(np.tile(doses, (chunk, 1)), axis=1) @ residuals - seen
+        counts += [(gaps < -tie).sum(), (np.abs(gaps) <= tie).sum(), (gaps > tie).sum()]
+    return float(mid_score(*(counts / counts.sum())))
+
+
+def _solve(controls: Controls) -> NullFit:
+    """The whole current study speaks of the dispersion, as it does in a likelihood."""
+    return estimating_equations(replace(controls, control=(controls.current, controls.size)))
+
+
+def borrow(rows: LitterRows, past: PastLitters, within: float) -> Borrowing:
+    """Set the study's total against history."""
+    doses, family = rows.doses.repeat(rows.counts), BINOMIAL
+    study = np.append(np.zeros(len(doses), int), past.study + 1)
+    events, sizes = np.append(rows.events, past.events), np.append(rows.sizes, past.sizes)
+    # Dosed litters are left out of the correlation, or one more affected fetus could raise p.
+    untreated = np.append(doses == 0, past.study >= 0)
+    rho = cluster_correlation(
+        family,
+        events[untreated],
+        sizes[untreated],
+        np.unique(study[untreated], return_inverse=True)[1],
+    )
+    effects = design_effects(family, sizes, study, rho)
+    scale = effects[:1]
+    totals, fetuses = (np.bincount(study, own) * scale / effects for own in (events, sizes))
+    size, order = float(fetuses[0]), 1 + np.lexsort([totals[1:], fetuses[1:]])
+    history = Controls(family, totals[None, order], fetuses[order], scale=scale)
+    controls = replace(history, role="exchangeable", current=totals[:1], size=size)
+    centre = rows.sizes @ doses / size
+    spread = rows.sizes @ (doses - centre) ** 2
+    evidence = Evidence(controls, np.array([within]), centre, spread, np.full(1, np.inf), _solve)
+
+    mean, k = (float(own[0]) for own in _solve(controls)[:2])
+    worth = borrowed(
+        Layout.of(family, np.zeros(1), fetuses[:1], history.sizes), k, exchangeable=True
+    )
+    rate = (totals[0] + worth * history.weighted_mean(np.array([k]))[0]) / (size + worth)
+    variance = (
+        scale[0] * family.variance(rate) * (spread + size * centre**2 * worth / (size + worth))
+    )
+    z = float(divide(doses @ (rows.events - rows.sizes * rate), np.sqrt(variance)))
+    check = _agreement(history, rows.events[doses == 0], rows.sizes[doses == 0], rho, mean)
+    return Borrowing(evidence, z, mean, k * float(scale[0]), rho, worth, check)
+
+
+def _agreement(
+    history: Controls, events: Array, sizes: Array, rho: float, pooled: float
+) -> Agreement | None:
+    """Double the concurrent control's tail probability under the fit to history."""
+    if not len(sizes):
+        return None
+    family, seen, size = history.family, events.sum(keepdims=True), float(sizes.sum())
+    mean, k = estimating_equations(history)[:2]
+    mean = np.where(family.variance(mean) > 0, mean, pooled)
+    k = (
+        k * history.scale
+        + (design_effects(family, sizes, np.zeros(len(sizes), int), rho) - 1) / size
+    )
+    below, at, above = family.predictive(seen, size, mean, k)
+    z = divide(
+        seen - size * mean, np.sqrt(size * family.variance(mean) * family.inflation(size, k))
+    )
+    pvalue = np.minimum(1.0, 2 * (np.minimum(below, above) + at))
+    return Agreement(float(seen[0]), size, float(size * mean[0]), float(z[0]), float(pvalue[0]))

@@ -1,0 +1,92 @@
+"""Peto's test for fatal, incidental and mixed tumors; Peto et al. (1980)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from htcontrol.background.estimators import CURRENT_ALONE
+from htcontrol.background.fits import Fits
+from htcontrol.families.binomial import BINOMIAL
+from htcontrol.numerics.resampling import Tail
+from htcontrol.study.layout import Layout
+from htcontrol.trend.method import Method, Run
+from htcontrol.trend.methods.cochran_armitage import CochranArmitage
+from htcontrol.trend.score import Statistic
+from htcontrol.trend.stratified import Tables
+from htcontrol.trend.variances import EXPECTED, PRIOR
+
+
+def peto_tables(fits: Fits) -> Tables:
+    """Return a table for each death from the tumor, and one for each interval of other deaths."""
+    layout, animals = fits.layout, fits.layout.animals
+    assert animals is not None
+    groups = len(animals.counts)
+    group, fatal = (
+        np.repeat(np.arange(groups), animals.counts.astype(int)),
+        animals.fatal & (animals.tumors > 0),
+    )
+    member = np.eye(groups)[group]
+    deaths = np.unique(animals.times[fatal])[:, None]
+    periods = np.unique(animals.periods)[:, None] == animals.periods
+    at_risk = np.vstack([animals.times >= deaths, periods & ~fatal])
+    found = np.vstack([(animals.times == deaths) & fatal, periods & ~fatal & (animals.tumors > 0)])
+    strata, doses = np.repeat(np.arange(len(at_risk)), groups), np.tile(layout.doses, len(at_risk))
+    return Tables.of(
+        layout.family, doses, strata, (at_risk @ member).ravel(), (found @ member).ravel()
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PetoTest(CochranArmitage):
+    """Cochran-Armitage within strata of time, with the exact p-value given each one's total."""
+
+    batched = False
+
+    def configured(self, layout: Layout, prior: Any) -> Method:
+        return self
+
+    def compared(self, layout: Layout) -> bool:
+        return layout.animals is not None and layout.animals.asked
+
+    def refusal(self, layout: Layout) -> str | None:
+        if layout.animals is None:
+            return (
+                "Peto's test needs a row for each animal, with time=, and fatal= if any tumor was."
+            )
+        return None
+
+    def label(self, layout: Layout) -> str:
+        return "Peto"
+
+    def citation(self, layout: Layout) -> str:
+        return "the test of Peto et al. (1980)"
+
+    def view(self, fits: Fits) -> Fits:
+        return fits
+
+    def tables(self, fits: Fits) -> Tables:
+        return fits.kept(peto_tables)
+
+    def statistic(self, fits: Fits) -> Statistic:
+        (score, variance), animals = self.tables(fits).moments(), fits.layout.animals
+        assert animals is not None
+        return Statistic(
+            np.array([score]), np.array([variance]), animals.tumors.mean(keepdims=True), np.zeros(1)
+        )
+
+    def pvalue(self, run: Run) -> Tail:
+        return self.tables(run.fits).tail(run.alternative, run.plan)
+
+
+PETO = PetoTest(
+    symbol="Peto",
+    name="peto",
+    paper="Peto et al. (1980)",
+    assumption="a fatal tumor killed at once, and an incidental one did not hasten death",
+    families=(BINOMIAL,),
+    estimator=CURRENT_ALONE,
+    takes=frozenset({"time", "fatal"}),
+    place=PRIOR,
+    uncertainty=EXPECTED,
+)
