@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, special, stats
 
 
@@ -78,3 +79,17 @@ def two_part(events, sizes, doses, past, past_sizes, counts=False, sign=1, drift
     share = (n @ d**2 - (n @ d) ** 2 / size) / (n @ d**2 - (n @ d) ** 2 / (size + borrowed))
     a, b, inside = np.sqrt(share), np.sqrt(1 - share), sign * within(events, n, d, counts)
     return stats.norm.sf(min(a * inside + b * between, (inside + 1.28 * b) / a))
+
+
+def peto_tables(dose, day, tumor, fatal, ends):
+    """Return Peto's tables that have a tumor, each with the `x` and the `n` of every dose."""
+    animals = pd.DataFrame({"dose": dose, "day": day, "x": tumor * 1, "fatal": tumor & fatal})
+    parts = [
+        animals[animals["day"] >= day].assign(
+            x=lambda own, day=day: own["fatal"] & (own["day"] == day)
+        )
+        for day in sorted(set(animals["day"][animals["fatal"]]))
+    ]
+    others = animals[~animals["fatal"]]
+    parts += [own for _, own in others.groupby(np.searchsorted(ends, others["day"]))]
+    return [own.groupby("dose")["x"].agg(x="sum", n="size") for own in parts if own["x"].any()]

@@ -75,9 +75,15 @@ class Likelihood:
     def __init__(self, layout: Layout, link: Link, plain: Array, levels: int) -> None:
         self.layout, self.link, self.plain, self.levels = layout, link, plain, levels
         self.columns = layout.design.shape[1]
+        self.blocks: list[tuple[Array | slice, _PlainCells | _RandomStudies]] = []
+        if plain.all():
+            self.blocks, self._order = (
+                [(slice(None), _PlainCells(layout, link, levels))],
+                np.arange(len(plain)),
+            )
+            return
         shifted = layout.by_study(layout.moved * 1.0)
         integrate = (shifted[layout.position] > 0) & (not layout.family.conjugate_effects)
-        self.blocks: list[tuple[Array, _PlainCells | _RandomStudies]] = []
         if plain.any():
             self.blocks.append((plain, _PlainCells(layout.cells(plain), link, levels)))
         order: list[int] = []
@@ -99,6 +105,13 @@ class Likelihood:
 
     def total(self, events: Array, params: Array) -> tuple[Array, Array, Array]:
         """Return the log-likelihood, its gradient and its Hessian."""
-        values, gradients, hessians = zip(*self._parts(events, params), strict=True)
-        hessian = np.add.reduce(hessians)
-        return np.hstack(values).sum(axis=1), np.hstack(gradients).sum(axis=1), hessian
+        first, *others = self._parts(events, params)
+        value, gradient, hessian = (
+            first.value.sum(axis=1),
+            first.gradient.sum(axis=1),
+            first.hessian,
+        )
+        for part in others:
+            value, gradient = value + part.value.sum(axis=1), gradient + part.gradient.sum(axis=1)
+            hessian = hessian + part.hessian
+        return value, gradient, hessian

@@ -44,20 +44,25 @@ class Working(NamedTuple):
 
     def of(self, params: Array) -> Array:
         """Return the working point of some parameters."""
-        return np.hstack(
-            [params[:, : self.columns], np.log1p(params[:, self.columns :] / self.unit)]
-        )
+        point = params.copy()
+        point[:, self.columns :] = np.log1p(params[:, self.columns :] / self.unit)
+        return point
 
     def natural(self, point: Array) -> Array:
         """Undo `of`."""
-        return np.hstack([point[:, : self.columns], self.unit * np.expm1(point[:, self.columns :])])
+        params = point.copy()
+        if point.shape[1] > self.columns:
+            params[:, self.columns :] = self.unit * np.expm1(point[:, self.columns :])
+        return params
 
     def slopes(self, params: Array, gradient: Array, hessian: Array) -> tuple[Array, Array]:
-        """Carry derivatives over by the chain rule."""
-        p, stretch = self.columns, np.ones_like(params)
-        stretch[:, p:], diagonal = params[:, p:] + self.unit, np.arange(p, params.shape[1])
-        gradient, hessian = gradient * stretch, hessian * stretch[:, None] * stretch[..., None]
-        hessian[:, diagonal, diagonal] += gradient[:, p:]
+        """Carry derivatives over by the chain rule, in place."""
+        for k in range(self.columns, params.shape[1]):
+            stretch = params[:, k, None] + self.unit
+            gradient[:, k, None] *= stretch
+            hessian[:, k] *= stretch
+            hessian[:, :, k] *= stretch
+            hessian[:, k, k] += gradient[:, k]
         return gradient, hessian
 
 
@@ -67,32 +72,33 @@ def maximize(
     """Climb from `start`, moving only the `free` parameters, which may differ by member."""
     layout, p = likelihood.layout, likelihood.columns
     unit = dispersion_unit(layout)
-    top = np.log1p(dispersion_ceiling(layout, events) / unit)
+    bounded = start.shape[1] > p
+    top = np.log1p(dispersion_ceiling(layout, events) / unit) if bounded else 0.0
     free = np.broadcast_to(True if free is None else free, start.shape)
     working = Working(p, unit)
-    natural, point = working.natural, working.of(start)
+    natural, point = working.natural, working.of(start * 1.0)
     step, best = np.zeros_like(point), np.full(len(point), -np.inf)
     converged, members = np.zeros(len(point), bool), np.arange(len(point))
     iteration = 0
     while members.size and iteration < steps:
         iteration += 1
         trial = point[members] + step[members]
-        trial[:, p:] = np.where(trial[:, p:] < 1e-13, 0.0, trial[:, p:])
+        if bounded:
+            trial[:, p:] *= trial[:, p:] >= 1e-13
         params = natural(trial)
         value, gradient, hessian = likelihood.total(events[members], params)
         better = value >= best[members] - 1e-9 - 1e-13 * np.abs(value)
         better &= np.isfinite(hessian).all(axis=(1, 2))
-        worse = members[~better]
-        step[worse] *= 0.3
-        worse = worse[
-            np.abs(step[worse, :p] @ layout.design.T).max(axis=1)
-            + np.abs(step[worse, p:]).sum(axis=1)
-            > 1e-13
-        ]
-        members, trial, gradient, hessian = (a[better] for a in (members, trial, gradient, hessian))
-        point[members], best[members] = trial, value[better]
+        if (worse := members[~better]).size:
+            step[worse] *= 0.3
+            length = np.abs(step[worse, :p] @ layout.design.T).max(axis=1)
+            worse = worse[length + np.abs(step[worse, p:]).sum(axis=1) > 1e-13]
+            members, trial, params, value, gradient, hessian = (
+                each[better] for each in (members, trial, params, value, gradient, hessian)
+            )
+        point[members], best[members] = trial, value
 
-        gradient, hessian = working.slopes(params[better], gradient, hessian)
+        gradient, hessian = working.slopes(params, gradient, hessian)
         move = _bounded_step(trial, gradient, hessian, free[members], p, top)
         done = np.einsum("ij,ij->i", move, gradient) < _GAIN
         step[members] = _shorten(layout.design, trial, move, top)
@@ -107,6 +113,8 @@ def _bounded_step(
     point: Array, gradient: Array, hessian: Array, free: Array, p: int, top: float
 ) -> Array:
     """Return Newton's step, holding each dispersion that would leave its bounds."""
+    if point.shape[1] == p:
+        return (invert(-hessian, free) @ gradient[..., None])[..., 0]
     low, high = point[:, p:] <= 0, point[:, p:] >= top - 1e-9
     moving = free.copy()
     push = gradient
@@ -130,10 +138,12 @@ def _shorten(design: Array, point: Array, move: Array, top: float) -> Array:
     return move / np.maximum(length, 1)[:, None]
 
 
-def plain_fit(layout: Layout, link: Link, events: Array) -> Optimum:
+def plain_fit(layout: Layout, link: Link, events: Array, steps: int = 200) -> Optimum:
     """Fit the generalized linear model that has no dispersion."""
     start = np.zeros((len(events), layout.design.shape[1]))
     start[:, 0] = link.predictor(
         layout.family.starting_rate(events.sum(axis=1), layout.sizes.sum())
     )
-    return maximize(Likelihood(layout, link, np.ones(len(layout.sizes), bool), 0), events, start)
+    return maximize(
+        Likelihood(layout, link, np.ones(len(layout.sizes), bool), 0), events, start, steps=steps
+    )

@@ -34,10 +34,18 @@ def open_directions(layout: Layout, link: Link, events: Array) -> Array:
     if independent_columns(design[push == 0]).all():
         return directions
 
+    held, pushed = design[push == 0], (design * -push[:, None])[push != 0]
+    if columns == 2 and len(design) < 500:  # in a plane, each edge is at right angles to some row
+        edges = np.vstack([design[:, ::-1] * [1, -1], np.eye(2)])
+        edges = np.vstack([edges, -edges])
+        edges = edges[
+            (np.abs(edges @ held.T) < 1e-12).all(axis=1) & (edges @ pushed.T < 1e-12).all(axis=1)
+        ]
+        return np.column_stack([(edges < -1e-7).any(axis=0), (edges > 1e-7).any(axis=0)])
+
     from scipy.optimize import linprog
 
-    held = np.unique(design[push == 0], axis=0)
-    pushed = np.unique((design * -push[:, None])[push != 0], axis=0)
+    held, pushed = np.unique(held, axis=0), np.unique(pushed, axis=0)
     for column, side in np.ndindex(columns, 2):
         goal = np.eye(columns)[column] * (1 - 2 * side)
         best = linprog(goal, pushed, np.zeros(len(pushed)), held, np.zeros(len(held)), (-1, 1))

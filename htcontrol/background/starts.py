@@ -28,6 +28,9 @@ def full_regression(
     likelihood: Likelihood, events: Array, start: Array | None = None, steps: int = 200
 ) -> Optimum:
     """Climb from the boundary and from inside, as one batch, and keep the highest point."""
+    if likelihood.plain.all() and start is None:
+        found = highest(plain_fit(likelihood.layout, likelihood.link, events[None], steps))
+        return found._replace(params=np.append(found.params, np.zeros(likelihood.levels)))
     boundary, moments = _boundary_and_moments(likelihood, events[None])
     p, unit = likelihood.columns, dispersion_unit(likelihood.layout)
     starts = np.repeat(boundary, 2 if likelihood.levels else 1, axis=0)

@@ -33,13 +33,15 @@ def reference(test: Analysis) -> Reference | None:
         return None
 
 
-def tarone_holm(tests: Sequence[Analysis]) -> Array:
+def tarone_holm(tests: Sequence[Analysis], least: Array | None = None) -> Array:
     """Step Tarone's (1990) Bonferroni down, as Hommel and Krummenauer (1998) do.
 
     A p-value is multiplied by the number of remaining endpoints that could have been as small.
+    `least` is the smallest p-value that each can take, if that is known.
     """
     pvalues = np.array([test.alone.outcome.tail.pvalue for test in tests])
-    least = np.array([own.pvalues[-1] if (own := reference(test)) else 0.0 for test in tests])
+    if least is None:
+        least = np.array([own.pvalues[-1] if (own := reference(test)) else 0.0 for test in tests])
     order = np.argsort(pvalues, kind="stable")
     pvalues, least = pvalues[order], np.minimum(least, pvalues)[order]
     counts = [(least[i:] <= p * (1 + 1e-9)).sum() for i, p in enumerate(pvalues)]
@@ -81,14 +83,14 @@ def westfall_young(
 
     pvalues = np.array([test.alone.outcome.tail.pvalue for test in tests])
     order = np.argsort(pvalues, kind="stable")
-    adjusted, smallest = np.ones(len(tests)), np.ones(plan.count)
+    adjusted, least, smallest = np.ones(len(tests)), np.zeros(len(tests)), np.ones(plan.count)
     for place in order[::-1]:
         test, own = tests[place], animals[place]
         bearers, law = own[test.study.rows.events[test.study.rows.study == 0] > 0], reference(test)
+        least[place] = law.pvalues[-1] if law else 0.0
         if len(bearers) and (law is None or len(law.scores) > 1):
-            scores = oriented(
-                levels[dealt[bearers]].sum(axis=0) - means[strata[bearers]].sum(), side
-            )
+            sums = sum(levels.take(dealt[animal]) for animal in bearers)
+            scores = oriented(sums - means[strata[bearers]].sum(), side)
             stratum = np.unique(strata[own])
             plain = test.fits.layout.simple and len(stratum) == 1 and len(own) == sizes[stratum[0]]
             if law is not None and plain and test.fits.layout.animals is None:
@@ -106,4 +108,6 @@ def westfall_young(
         hits = np.count_nonzero(smallest <= pvalues[place] * (1 + 1e-9))
         adjusted[place] = max((1 + hits) / (1 + plan.count), pvalues[place])
     # Bonferroni's bound is exact, and is the smaller where no permutation was as extreme.
-    return np.minimum(np.maximum.accumulate(adjusted[order])[np.argsort(order)], tarone_holm(tests))
+    return np.minimum(
+        np.maximum.accumulate(adjusted[order])[np.argsort(order)], tarone_holm(tests, least)
+    )

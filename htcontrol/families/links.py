@@ -8,7 +8,7 @@ from scipy import special
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.special import Triple
 
-_TINY, _NEARLY_ONE = 1e-60, 1 - 1e-15
+_TINY, _NEARLY_ONE, _LOG_ROOT = 1e-60, 1 - 1e-15, np.log(2 * np.pi) / 2
 
 
 def binomial_slopes(events: Array, size: Any, mean: Array) -> tuple[Array, Array]:
@@ -94,6 +94,34 @@ class BorrowedLink(Link):
         # Where the log-likelihood is a straight line, Newton's method would take no step at all.
         least = 1e-9 * second * slope * slope
         return value, first * slope, np.where(np.abs(bend) < np.abs(least), least, bend)
+
+
+class _Probit(BorrowedLink):
+    """Its tails are so thin that only logarithms hold them."""
+
+    def predictor(self, mean: Any) -> Any:
+        return special.ndtri(np.clip(mean, _TINY, _NEARLY_ONE))
+
+    def mean(self, eta: Array) -> Triple:
+        mean, density = special.ndtr(eta), np.exp(-eta * eta / 2 - _LOG_ROOT)
+        density = density * ((mean > _TINY) & (mean < _NEARLY_ONE))
+        return np.minimum(np.maximum(mean, _TINY), _NEARLY_ONE), density, -eta * density
+
+    def loglik(self, eta: Array, events: Array, sizes: Array) -> Triple:
+        eta, others = np.minimum(np.maximum(eta, -1e4), 1e4), sizes - events
+        low, high, density = (
+            special.log_ndtr(eta),
+            special.log_ndtr(-eta),
+            -eta * eta / 2 - _LOG_ROOT,
+        )
+        up, down = np.exp(density - low), np.exp(density - high)
+        curve = events * up * (up + eta) + others * down * (down - eta)
+        return events * low + others * high, events * up - others * down, -curve
+
+
+def borrowed_link(link: Any) -> Link:
+    """Return our form of a statsmodels link."""
+    return (_Probit if type(link).__name__.lower() == "probit" else BorrowedLink)(link)
 
 
 LOGIT, LOG = Link(), _Log()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from htcontrol.numerics.arrays import Array, divide
+from htcontrol.numerics.arrays import Array
 
 
 def independent_columns(design: Array) -> Array:
@@ -24,9 +24,13 @@ def invert(information: Array, free: Array | None = None) -> Array:
 
     The matrices are scaled first, so the result does not depend on the unit of dose.
     """
-    diagonal = np.abs(np.diagonal(information, axis1=-2, axis2=-1))
-    scale = divide(1.0 if free is None else free * 1.0, np.sqrt(diagonal))
+    root = np.sqrt(np.abs(information.diagonal(0, -2, -1)))
+    root[root == 0] = np.inf
+    scale = (1.0 if free is None else free) / root
     outer = scale[..., None] * scale[..., None, :]
+    if free is not None and np.count_nonzero(free, axis=-1).max(initial=0) == 1:
+        return outer
     values, vectors = np.linalg.eigh(information * outer)
-    values = np.where(np.abs(values) < 1e-14, np.inf, np.abs(values))
+    values = np.abs(values)
+    values[values < 1e-14] = np.inf
     return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2) * outer

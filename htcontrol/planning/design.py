@@ -25,7 +25,7 @@ from htcontrol.trend.method import Method
 from htcontrol.trend.methods.cochran_armitage import COCHRAN_ARMITAGE
 from htcontrol.trend.methods.registry import named_method
 
-_STUDIES_A_TASK = 250  # fixed, so that the digits do not depend on the workers
+_STREAM, _BATCH = 250, 2000  # studies; fixed, so that the digits do not depend on the workers
 _LARGEST_GROUP = 100_000
 
 
@@ -215,9 +215,14 @@ class Design(Stored):
         if plan is not None and not direct and levels.min() * (plan.count + 1) < 1 - 1e-9:
             raise DataError(f"n_resamples={plan.count} cannot give a p-value as small as alpha.")
         procedure = Procedure(used, levels, arguments.direction(alternative), plan, scaled)
-        starts = range(0, count, _STUDIES_A_TASK)
+        streams = [
+            ((seed, start), min(_STREAM, count - start)) for start in range(0, count, _STREAM)
+        ]
+        # Studies that are tested as one batch share their exact tables.
+        step = _BATCH // _STREAM if direct or plan is None else 1
+        starts = range(0, len(streams), step)
         tasks = [
-            (truth, procedure, (seed, start), min(_STUDIES_A_TASK, count - start))
+            (truth, procedure, streams[start : start + step])
             for truth in map(self._truth, effects)
             for start in starts
         ]

@@ -25,16 +25,12 @@ class Procedure:
 
 
 def count_rejections(
-    truth: NullModel, procedure: Procedure, seed: tuple[int, int], count: int
+    truth: NullModel, procedure: Procedure, streams: Sequence[tuple[tuple[int, int], int]]
 ) -> Array:
-    """Return the rejections among `count` studies, by method and level."""
-    rng, layout, plan, side = (
-        np.random.default_rng(seed),
-        truth.layout,
-        procedure.plan,
-        procedure.alternative,
-    )
-    rows = truth.draw(rng, count)
+    """Return the rejections by method and level. Each stream is a seed and a count of studies."""
+    layout, plan, side = truth.layout, procedure.plan, procedure.alternative
+    generators = [(np.random.default_rng(seed), count) for seed, count in streams]
+    rows = np.vstack([truth.draw(rng, count) for rng, count in generators])
     if layout.plates is not None and not procedure.scaled:
         rows, layout = layout.plates.totals(rows), replace(layout, plates=None)
     fits, pvalues = Fits(layout, rows), {}
@@ -47,8 +43,8 @@ def count_rejections(
             )
             pvalues[method] = np.where(statistic.variance > 0, tails, 1.0)
     if singly := [method for method in dict.fromkeys(procedure.methods) if method not in pvalues]:
-        found = []
-        for row, own in zip(rows, rng.integers(2**53, size=count), strict=True):
+        found, seeds = [], [rng.integers(2**53, size=count) for rng, count in generators]
+        for row, own in zip(rows, np.concatenate(seeds), strict=True):
             seeded = plan and replace(plan, seed=int(own), enough=procedure.levels.max())
             outcomes = run_tests(Fits(layout, row[None]), singly, side, seeded)
             found.append([outcomes[method].tail.pvalue for method in singly])

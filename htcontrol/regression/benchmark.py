@@ -26,6 +26,7 @@ from htcontrol.study.study import Study
 
 _NUMBERS = ("bmd", "lower", "upper", "background", "response")
 _FAR = 1e6  # times the highest dose: beyond this, a dose is as good as infinite
+_ENOUGH_GROUPS = 10
 _POOR_FIT = 0.1  # EPA's (2012) level
 
 
@@ -170,6 +171,10 @@ def benchmark_dose(
         notes.append(Note(text, UserWarning))
     if borrows:
         notes += conflict_notes(family, predictive_check(spec.fits), "warn")
+    if borrows and spec.background == "exchangeable":
+        text = "With history it is the dose for the mean background, not for this study's own."
+        few = " With fewer than ten historical groups, its lower limit may be too high."
+        notes.append(Note(text + few * (len(study.history[0]) < _ENOUGH_GROUPS)))
     if study.terms.covariates:
         notes.append(Note("The covariates are those of the current study's first row."))
     if study.terms.scale.scores:

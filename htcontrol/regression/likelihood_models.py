@@ -113,7 +113,7 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
     ) -> LikelihoodResults:
         check_fit_options(options)
         spec, basis = self._spec, np.eye(self.nparams)
-        likelihood, events, p = spec.likelihood, spec.study.events, spec.columns
+        likelihood, events, p = spec.estimable, spec.study.events, spec.columns
         if constraints is None:
             found = full_regression(likelihood, events, start, steps)
             escape = escapes(likelihood, events, found.params)
@@ -125,7 +125,8 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
             )
         free = np.ones(self.nparams, bool)
         free[p:] = (found.params[p:] > 0) & ~escape[p:, 1]
-        covariance = constrained_inverse(self.information(found.params), basis, free)
+        information = -likelihood.total(events[None], found.params[None])[2][0]
+        covariance = constrained_inverse(information, basis, free)
         estimate = finish(spec, self.exog_names, found, covariance, escape)._replace(
             constraints=constraints
         )

@@ -6,12 +6,15 @@ A flat response is then an ordinary point, a potency of zero, which a profile ca
 from typing import cast
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from htcontrol.background.likelihood import Likelihood
+from htcontrol.background.newton import dispersion_unit, maximize
 from htcontrol.numerics.arrays import Array, divide
 from htcontrol.numerics.matrices import invert
-from htcontrol.regression.profile import held_maximum, profile_bounds
+from htcontrol.regression.profile import newton_bounds
+
+_RUNGS = 33
 
 
 class Potency:
@@ -72,34 +75,54 @@ class Potency:
             free = np.append(np.ones(self.columns, bool), best[self.columns :] > 0)
             variance = invert(-self.total(events[None], best[None])[2][0], free)[tested, tested]
             step = np.sqrt(2 * drop * variance) or step
-        given = events, best, np.full(2, tested), np.array([step, -step]), drop
+        ways, bounds = np.array([step, -step]), np.full(2, np.nan)
         if regular:
-            return np.append(best[tested], profile_bounds(cast(Likelihood, self), *given, True))
-        return np.array(
-            [best[tested], *(self._walk(events, best, way, drop) for way in (step, -step))]
-        )
+            bounds = newton_bounds(
+                cast(Likelihood, self), events, best, np.full(2, tested), ways, drop
+            )
+        if (lost := np.isnan(bounds)).any():
+            bounds[lost] = self._search(events, best, ways[lost], drop)
+        return np.append(best[tested], bounds)
 
-    def _walk(self, events: Array, best: Array, step: float, drop: float) -> float:
-        """Find a limit of a separated fit, whose own point is too far out to climb from."""
-        layout, free = self.layout, np.arange(len(best)) != self.tested
+    def _heights(
+        self, events: Array, starts: Array, values: Array, steps: int
+    ) -> tuple[Array, Array]:
+        """Return the profile at values of shape (ways, rungs), and where it is reached."""
+        points = np.repeat(
+            starts[:, None], values.shape[1], axis=1
+        )  # (ways, rungs, starts, parameters)
+        points[..., self.tested] = values[..., None]
+        flat, free = points.reshape(-1, len(self.row)), np.arange(len(self.row)) != self.tested
+        found = maximize(cast(Likelihood, self), np.tile(events, (len(flat), 1)), flat, free, steps)
+        heights = found.value.reshape(points.shape[:3])
+        chosen = heights.argmax(axis=2)[..., None, None]
+        return heights.max(axis=2), np.take_along_axis(
+            found.params.reshape(points.shape), chosen, 2
+        )[:, :, 0]
+
+    def _search(self, events: Array, best: Array, ways: Array, drop: float) -> Array:
+        """Bracket each limit on a ladder of potencies, then on finer ones.
+
+        This serves a separated fit, whose profile may have a step. Below zero there is no limit.
+        """
+        layout, p, each = self.layout, self.columns, np.arange(len(ways))
         near = np.zeros_like(best)
         near[0] = self.whole.link.predictor(
             layout.family.starting_rate(events.sum(), layout.sizes.sum())
         )
-        model = cast(Likelihood, self)
+        inside = np.append(near[:p], best[p:] + 3 * dispersion_unit(layout))
+        starts = np.tile([best, near, inside][: 2 + (len(best) > p)], (len(ways), 1, 1))
         target = self.total(events[None], best[None])[0][0] - drop
-
-        def height(value: float) -> float:
-            start = np.where(free, near, value)
-            if (found := held_maximum(model, events, start, free)) < target:
-                found = max(found, held_maximum(model, events, np.where(free, best, value), free))
-            return found - target
-
-        inner = best[self.tested]
-        for doubling in range(-2, 24):
-            if height(outer := inner + step * 2.0**doubling) < 0:
-                return float(optimize.brentq(height, inner, outer, xtol=1e-7 * abs(step)))
-            if outer <= 0 and step < 0:
-                break
-            inner = outer
-        return step * np.inf
+        values = best[self.tested] + np.outer(ways, np.append(0, 2.0 ** np.arange(-4, 16)))
+        values[ways < 0] = np.maximum(values[ways < 0], min(best[self.tested], 0))
+        closed = None
+        for steps in (16, 6, 4):
+            heights, points = self._heights(events, starts, values, steps)
+            outside = heights < target
+            closed = outside[:, 1:].any(axis=1) if closed is None else closed
+            outside[:, 0], outside[:, -1] = False, True
+            pair = each[:, None], outside.argmax(axis=1)[:, None] + [-1, 0]
+            ends, (high, low), starts = values[pair], heights[pair].T, points[pair]
+            values = np.linspace(*ends.T, _RUNGS, axis=1)
+        share = np.clip(divide(high - target, high - low), 0, 1)
+        return np.where(closed, ends[:, 0] + share * (ends[:, 1] - ends[:, 0]), ways * np.inf)

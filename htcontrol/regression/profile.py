@@ -10,6 +10,7 @@ from htcontrol.numerics.matrices import invert
 from htcontrol.regression.estimate import Estimate
 
 _NEWTON_STEPS = 25
+_TRUSTED_GAIN = 2.0  # farther from the profile than this, only climb toward it
 
 
 def held_maximum(likelihood: Likelihood, events: Array, start: Array, free: Array) -> float:
@@ -65,13 +66,13 @@ def profile_bounds(
     """Return many bounds. Each of `steps` is a first guess at the way from the estimate to one."""
     bounds = np.full(len(indices), np.nan)
     if regular and len(indices):
-        bounds = _newton_bounds(likelihood, events, best, indices, steps, drop)
+        bounds = newton_bounds(likelihood, events, best, indices, steps, drop)
     for i in np.flatnonzero(np.isnan(bounds)):
         bounds[i] = profile_bound(likelihood, events, best, indices[i], steps[i], drop)
     return bounds
 
 
-def _newton_bounds(
+def newton_bounds(
     likelihood: Likelihood, events: Array, best: Array, indices: Array, steps: Array, drop: float
 ) -> Array:
     """Solve for each bound and the other parameters at once (Venzon and Moolgavkar 1988).
@@ -83,13 +84,17 @@ def _newton_bounds(
     working, tries = Working(p, dispersion_unit(layout)), 1 + (len(best) > p)
     index, steps = np.tile(indices, tries), np.tile(steps, tries)
     held, side = np.arange(len(best)) == index[:, None], np.sign(steps)
-    start = np.tile(best, (len(index), 1))
+    (top,), _, (curvature,) = likelihood.total(events[None], best[None])
+    # The other coefficients start where a quadratic likelihood would put them.
+    start, covariance = np.tile(best, (len(index), 1)), invert(-curvature[:p, :p])
+    regression = np.vstack([divide(covariance, np.diag(covariance)[:, None]), np.zeros(p)])
+    start[:, :p] += steps[:, None] * regression[np.minimum(index, p)]
     start[len(indices) :, p:] = np.where(best[p:] > 0, 0, 3 * working.unit)
     start[held] = np.where(
         index < p, best[index] + steps, np.maximum(best[index] + steps, best[index] / 8)
     )
     point, centre = working.of(start), working.of(best[None])[0][index]
-    top, wanted = likelihood.total(events[None], best[None])[0][0], np.sqrt(2 * drop)
+    wanted = np.sqrt(2 * drop)
     settled, members = np.zeros(len(index), bool), np.arange(len(index))
     for _ in range(_NEWTON_STEPS):
         now, own, way = point[members], held[members], side[members]
@@ -100,8 +105,12 @@ def _newton_bounds(
             break
         free = ~own
         free[:, p:] &= (now[:, p:] > 0) | (gradient[:, p:] > 0)
-        inverse = invert(-hessian, free)
-        climb = np.einsum("bij,bj->bi", inverse, gradient)
+        for _ in range(2):  # once more, if the step would take a dispersion of zero below it
+            inverse = invert(-hessian, free)
+            climb = np.einsum("bij,bj->bi", inverse, gradient)
+            if not (blocked := free[:, p:] & (now[:, p:] <= 0) & (climb[:, p:] < 0)).any():
+                break
+            free[:, p:] &= ~blocked
         path = np.einsum("bij,bj->bi", inverse, hessian[own]) + own
         gain, slope = (np.einsum("bi,bi->b", gradient, each) for each in (climb, path))
         # The signed root of the profile is nearly straight, so Newton's step is taken on that.
@@ -112,14 +121,15 @@ def _newton_bounds(
         outward = np.where(
             (way * slope < 0) & (root > 0), divide((wanted - root) * root, -way * slope), reach
         )
-        shift = way * np.clip(outward, -reach / 2, reach)
+        shift = way * np.clip(outward, -reach / 2, reach) * (gain < _TRUSTED_GAIN)
         at_zero = (index[members] >= p) & (now[own] <= 0) & (way < 0) & (root <= wanted)
         move = climb + path * np.where(at_zero, 0, shift)[:, None]
         length = np.maximum(
             np.abs(move[:, :p] @ layout.design.T).max(axis=1), np.abs(move[:, p:]).sum(axis=1)
         )
-        point[members] += move / np.maximum(length / 2, 1)[:, None]
-        point[:, p:] = np.clip(point[:, p:], 0, 40)
+        past_zero = divide(-move[:, p:], now[:, p:]).max(axis=1, initial=1)
+        point[members] += move / np.maximum(length / 2, past_zero)[:, None]
+        point[:, p:] = np.where(point[:, p:] < 1e-13, 0, np.minimum(point[:, p:], 40))
         settled[members] = (gain < 1e-10) & (at_zero | (np.abs(root - wanted) < 1e-6))
         if not (members := members[~settled[members]]).size:
             break

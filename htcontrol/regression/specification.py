@@ -11,7 +11,7 @@ from statsmodels.genmod.families import links
 from htcontrol.background.likelihood import Likelihood
 from htcontrol.errors import DataError, no_effect
 from htcontrol.families.family import Family
-from htcontrol.families.links import BorrowedLink
+from htcontrol.families.links import borrowed_link
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.study import Study
 from htcontrol.trend.adjustments import with_scale
@@ -38,7 +38,7 @@ class Specification:
         self.study, self.labelled, self.background, self.scale = study, labelled, background, scale
         self.family, self.given_link = study.family, read_link(study.family, link)
         self.canonical = type(self.given_link) is getattr(links, self.family.link.name)
-        self.link = self.family.link if self.canonical else BorrowedLink(self.given_link)
+        self.link = self.family.link if self.canonical else borrowed_link(self.given_link)
         self.fits, notes = with_scale(study, scale)
         self.notes = [*study.rows.notes, *notes]
 
@@ -62,11 +62,14 @@ class Specification:
         """The likelihood, without its constants."""
         return Likelihood(self.layout, self.link, self.plain, max(len(self.levels), 1))
 
-    @property
+    @cached_property
     def estimable(self) -> Likelihood:
         """The same, but without history a GLM's, since one study cannot show dispersion."""
-        plain = self.plain | (not self.layout.study.any())
-        return Likelihood(self.layout, self.link, plain, self.likelihood.levels)
+        if self.layout.study.any():
+            return self.likelihood
+        return Likelihood(
+            self.layout, self.link, np.ones_like(self.plain), max(len(self.levels), 1)
+        )
 
     @cached_property
     def constants(self) -> Array:

@@ -10,16 +10,17 @@ from htcontrol.arguments import Missing
 from htcontrol.display import wording
 from htcontrol.errors import DataError, issue_warnings
 from htcontrol.numerics.arrays import Array
-from htcontrol.strata.reading import read_trial
+from htcontrol.strata.reading import TrialRows, read_trial
 from htcontrol.strata.result import ClusterTest
 from htcontrol.strata.statistics import Strata, oddsratio_statistic
+from htcontrol.strata.tables import DeferredTest, as_rows, read_tables
 
 _FEW_STRATA, _ENOUGH_STRATA = 15, 10
 
 
 def mantel_haenszel(
-    formula: str,
-    data: Any,
+    formula: Any,
+    data: Any = None,
     treated: Any = None,
     cluster: str | None = None,
     *,
@@ -31,9 +32,11 @@ def mantel_haenszel(
 
     Parameters
     ----------
-    formula : str
+    formula : str or array_like
         ``"successes / episodes ~ arm | site"``. After the bar come the strata, one column or
-        several; without a bar there is one stratum.
+        several; without a bar there is one stratum. Or, alone, what statsmodels' `StratifiedTable`
+        takes: a 2 × 2 × K array or a list of tables, with the treated arm in the first row and
+        the successes in the first column.
     data : DataFrame
         A row for each cluster. A row is taken for an arm's total if a column named `patients`,
         `subjects`, `clusters` or `litters` counts more than one and no arm has a second row.
@@ -57,7 +60,15 @@ def mantel_haenszel(
     >>> test.tests.loc[["MH", "L"], "chi2"].round(2).tolist()
     [37.53, 8.53]
     """
-    rows = read_trial(formula, data, trials, treated, cluster, missing, weights)
+    if isinstance(formula, str):
+        return _analyse(read_trial(formula, data, trials, treated, cluster, missing, weights))
+    if any(given is not None for given in (data, treated, cluster, trials, weights)):
+        raise DataError("An array of tables takes no other argument. For those, write a formula.")
+    counts = read_tables(formula)
+    return DeferredTest.of(counts, _ENOUGH_STRATA, lambda: _analyse(as_rows(counts)))
+
+
+def _analyse(rows: TrialRows) -> ClusterTest:
     arms = (np.bincount(rows.cell, minlength=2 * len(rows.strata)) > 0).reshape(-1, 2).sum(axis=1)
     paired = arms == 2
     if not paired.any():

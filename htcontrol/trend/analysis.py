@@ -86,11 +86,12 @@ class Analysis:
                 settings, study_length=rows.times[rows.study == 0].max() * (1 - early)
             )
         untreated = rows.doses == 0
+        known = (self.check, None)  # every pair has the same control
         for dose in np.unique(rows.doses[~untreated]).tolist():
             pair = (
                 with_rows(self.study, untreated | (rows.doses == dose)) if untreated.any() else None
             )
-            yield dose, None if pair is None else analyse(pair, self.method.symbol, settings)
+            yield dose, None if pair is None else analyse(pair, self.method.symbol, settings, known)
 
     @property
     def scale(self) -> float:
@@ -134,11 +135,11 @@ def analyse(
     study: Study,
     wanted: str,
     settings: Settings,
-    known: tuple[Agreement | None, Outcome] | None = None,
+    known: tuple[Agreement | None, Outcome | None] | None = None,
 ) -> Analysis:
     """Test a study. The caller decides whether the notes also become warnings.
 
-    `known` is the check of history and the method's outcome, where a batch has found them.
+    `known` is the check of history and the method's outcome, where they are at hand.
     """
     fits, notes = prepare(study, settings, "fatal" in named_method(study.family, wanted).takes)
     if others := sorted(study.terms.dosed - {study.terms.tested}):

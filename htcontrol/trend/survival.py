@@ -44,7 +44,9 @@ def with_survival(study: Study, settings: Settings, weighted: bool) -> tuple[Fit
     times, longest, risk = _risks(rows, settings)
     unrounded = poly_k_sizes(study, settings) if weighted else layout.sizes
     order = current[np.lexsort([rows.events[current], risk[current], study.cell[current]])]
-    periods, cut = _periods(rows, times, order, settings)
+    asked, periods, cut = asks_for_peto(rows, settings), np.zeros(len(order), int), ""
+    if asked or not weighted:
+        periods, cut = _periods(rows, times, order, settings)
     animals = Animals(
         counts=layout.sizes[: layout.groups],
         tumors=rows.events[order],
@@ -55,7 +57,7 @@ def with_survival(study: Study, settings: Settings, weighted: bool) -> tuple[Fit
         times=times[order],
         fatal=np.zeros(len(order), bool) if rows.fatal is None else rows.fatal[order],
         periods=periods,
-        asked=asks_for_peto(rows, settings),
+        asked=asked,
         weighted=weighted,
     )
     sizes = np.maximum(np.floor(unrounded + 0.5 + 1e-9), 1.0)

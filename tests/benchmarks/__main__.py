@@ -3,4 +3,8 @@
 from tests.verdicts import run_sections
 
 if __name__ == "__main__":
-    run_sections("tests.benchmarks", ("release", "peers", "floor", "scaling", "screening"), __doc__)
+    run_sections(
+        "tests.benchmarks",
+        ("release", "peers", "floor", "scaling", "screening", "whole_study", "bmds"),
+        __doc__,
+    )

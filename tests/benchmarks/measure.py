@@ -35,4 +35,8 @@ def megabytes(call):
 def process_megabytes(code):
     """Return the peak resident size of a new process, libraries included. It needs Linux."""
     report = "print(next(l for l in open('/proc/self/status') if l.startswith('VmHWM')).split()[1])"
-    return int(subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"])) * 1024 / 1e6
+    return (
+        int(subprocess.check_output([sys.executable, "-c", f"{code}\n{report}"]).split()[-1])
+        * 1024
+        / 1e6
+    )

@@ -12,6 +12,7 @@ import htcontrol as ht
 from htcontrol.background.null_fit import Controls, maximum_likelihood
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.families.poisson import POISSON
+from tests import plain
 from tests.benchmarks.measure import seconds
 from tests.examples import REVERTANTS, TUMORS
 from tests.peers import has_r, run_r
@@ -63,10 +64,10 @@ def _null_fits(name, family, peers):
     if family is BINOMIAL:
         model = PlainBetaBinomial(x, n[:, None], extra_params_names=["log gamma"])
         model.df_model, model.k_constant = 0, 1
-        plain = partial(model.fit, [-2, -3], "bfgs", disp=0, gtol=1e-7)
-        found = plain().params
+        generic = partial(model.fit, [-2, -3], "bfgs", disp=0, gtol=1e-7)
+        found = generic().params
         timed["GenericLikelihoodModel"] = (
-            seconds(plain),
+            seconds(generic),
             [special.expit(found[0]), np.exp(found[1])],
         )
     times = {peer: result[0] for peer, result in timed.items() if result}
@@ -78,18 +79,44 @@ def _null_fits(name, family, peers):
     return data, times, ours
 
 
+def _coin(ours, x, n, d, stratum):
+    """Time coin's exact test of some tables, whose animals are laid out beforehand."""
+    rows = np.column_stack([x, n - x]).ravel().astype(int)
+    animals = {"y": np.tile([0, 1], len(x)), "d": np.repeat(d, 2), "s": np.repeat(stratum, 2)}
+    call = (
+        "independence_test(d ~ factor(y) | factor(s), alternative = 'greater', distribution = "
+        "'exact')"
+    )
+    peer = _in_r("coin", call, "pvalue(f)", **{k: v.repeat(rows) for k, v in animals.items()})
+    if peer:
+        check("coin's exact p-value agrees", np.isclose(peer[1][0], ours().pvalue, 1e-6, 0))
+    return peer and peer[0], ours
+
+
 def _exact(data):
     now = data[~data["historical"]]
-    call = (
-        "independence_test(I(rep(rep(1:0, length(x)), rbind(x, n - x))) ~ I(rep(d, n)), "
-        "alternative = 'greater', distribution = approximate(nresample = 9999))"
+    x, n, d = now[["tumors", "animals", "dose"]].to_numpy().T
+    return _coin(partial(ht.trend_test, "tumors ~ dose", now), x, n, d, 0 * d)
+
+
+def _peto():
+    found = ht.read_send(ht.datasets.path("simulated_send"))
+    rats = found.query("study == 'SIM-2025' and sex == 'F' and finding.str.startswith('CARCINOMA')")
+    rats = rats[["dose", "day", "affected", "fatal"]]
+    tables = plain.peto_tables(
+        rats["dose"], rats["day"], rats["affected"], rats["fatal"], [364, 546, 644, 727]
     )
-    peer = _in_r("coin", call, "pvalue(f)", x=now["tumors"], n=now["animals"], d=now["dose"])
-    ours = partial(ht.trend_test, "tumors ~ dose", now)
-    if peer:
-        p = ours().pvalue
-        check("coin's p-value agrees", abs(peer[1][0] - p) < 4 * (p / 9999) ** 0.5)
-    return peer and peer[0], ours
+    cells = pd.concat([table.assign(stratum=i) for i, table in enumerate(tables)]).reset_index()
+    ours = partial(
+        ht.trend_test,
+        "affected ~ dose",
+        rats,
+        method="peto",
+        time="day",
+        fatal="fatal",
+        intervals=[364, 546, 644, 727],
+    )
+    return _coin(ours, *cells[["x", "n", "dose", "stratum"]].to_numpy(float).T)
 
 
 def _strata():
@@ -109,18 +136,23 @@ def _strata():
         "StratifiedTable's statistic agrees",
         np.isclose(ours().tests.loc["MH", "chi2"], from_frame().statistic),
     )
-    return ours, [  # the peer's input, its time, and our goal
-        ("the frame", seconds(from_frame), 1),
-        ("a list of tables", seconds(lambda: StratifiedTable(listed).test_null_odds()), 1),
-        # From an array, the peer has no data to read.
-        ("a 2 x 2 x K array", seconds(lambda: StratifiedTable(stacked).test_null_odds()), 0),
-    ]
+
+    def both(tables):
+        return lambda: ht.mantel_haenszel(tables).pvalue, seconds(
+            lambda: StratifiedTable(tables).test_null_odds()
+        )
+
+    return {  # our call, and the peer's time
+        "a frame": (ours, seconds(from_frame)),
+        "a list of tables": both(listed),
+        "a 2 x 2 x K array": both(stacked),
+    }
 
 
 def run(jobs):
     rats, beta, beta_fit = _null_fits("mammary_adenoma", BINOMIAL, ["VGAM", "glmmTMB"])
     ames, gamma, gamma_fit = _null_fits("coal_tar", POISSON, ["MASS"])
-    vgam, (coin, exact), (strata, forms) = beta.get("VGAM"), _exact(rats), _strata()
+    vgam, (coin, exact), (coin_peto, peto) = beta.get("VGAM"), _exact(rats), _peto()
 
     def full(model, formula, data):
         return lambda: model.from_formula(formula, data).fit()
@@ -153,7 +185,7 @@ def run(jobs):
             1,
         ),
         *(
-            (f"{model.__name__} fit", full(model, *given), f"VGAM, {history}", vgam, 1)
+            (f"{model.__name__} fit", full(model, *given), f"VGAM, {history}", vgam, 10)
             for model, given in (
                 (ht.BetaBinomial, (TUMORS, rats)),
                 (ht.BinomialBetaBinomial, (TUMORS, rats)),
@@ -161,16 +193,11 @@ def run(jobs):
                 (ht.PoissonNegativeBinomial, (REVERTANTS, ames)),
             )
         ),
-        ("exact Cochran-Armitage", exact, "coin, 9,999 permutations", coin, 1),
+        ("exact Cochran-Armitage", exact, "coin, exact", coin, 1),
+        ("exact Peto", peto, "coin, exact, given the strata", coin_peto, 1),
         *(
-            (
-                "mantel_haenszel, 10,000 strata",
-                strata,
-                f"StratifiedTable, T_MH from {form}",
-                time,
-                least,
-            )
-            for form, time, least in forms
+            (f"mantel_haenszel, {form}", call, "StratifiedTable, 10,000 strata", time, 1)
+            for form, (call, time) in _strata().items()
         ),
     ]
     timed = cache(seconds)  # a call that meets several peers is timed once
@@ -184,5 +211,5 @@ def run(jobs):
     )
     table.insert(4, "times as fast", table["peer's ms"] / table["ms"])
     show("\nBest times", table, 2)
-    for task, _, peer, _, ratio, least in table[table["goal"] > 0].itertuples(index=False):
+    for task, _, peer, _, ratio, least in table.itertuples(index=False):
         check(f"{task}: {ratio:.1f} times as fast as {peer}; the goal is {least}", ratio >= least)

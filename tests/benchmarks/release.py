@@ -8,37 +8,83 @@ import tempfile
 
 import pandas as pd
 
-from tests.examples import ROOT
+import htcontrol as ht
+from tests.benchmarks.screening import endpoints
+from tests.examples import ROOT, two_sexes
 from tests.verdicts import check, show
 
 RELEASE = "48e2520"
+ANIMALS = ROOT.parent / "shared" / "data" / "studies" / "ntp491_female_mice.csv"
 SETUP = """
-import htcontrol as ht
+import contextlib, io, os, pandas as pd, htcontrol as ht
+from htcontrol.cli import main
 rats = ht.datasets.load("mammary_adenoma")
+mice = ht.datasets.load("pivalolactone")
+sexes, endpoints, animals = (
+    pd.read_csv(name) if os.path.exists(name) else None
+    for name in ("sexes.csv", "endpoints.csv", "animals.csv")
+)
+design = ht.Design([0, 1, 2], 50, [50] * 20, mean=0.02, dispersion=0.01)
+def report():
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+        assert main(["report", "simulated_bioassay", "-o", "report.html"]) == 0
 """
 # The work, and how many times the release's speed it should reach.
-GOALS = {"The default test": ('ht.trend_test("tumors ~ dose | historical", rats)', 5)}
+GOALS = {
+    "The default test": ('ht.trend_test("tumors ~ dose | historical", rats)', 5),
+    "The same, with sex": ('ht.trend_test("events ~ dose + sex | study", sexes)', 50),
+    "A screen of 200 endpoints": (
+        'ht.screen("tumors ~ dose | historical", endpoints, "tumor")',
+        20,
+    ),
+    "A poly-3 screen of 89 tumors": (
+        'ht.screen("affected ~ group", animals, "finding", time="death")',
+        50,
+    ),
+    "A fit with its profile intervals": (
+        'ht.BetaBinomial.from_formula("tumors ~ dose | historical", '
+        'mice).fit().conf_int(method="profile")',
+        10,
+    ),
+    "A sample size": ("design.sample_size(0.7, 0.8)", 20),
+    "The report on simulated_bioassay": ("report()", 3),
+}
+# Every call starts with empty caches of our own, as a user's first one does.
 _TIMER = """
-import timeit
-timer = timeit.Timer({call!r}, globals=globals())
+import gc, timeit
+timer = timeit.Timer({call!r}, "[each.cache_clear() for each in caches]", globals=globals())
+caches = []
 first = timer.timeit(1)
-print(min(timer.repeat(max(1, min(200, int(2 / first))), 1)))
+caches = [f for f in gc.get_objects() if type(f).__name__ == "_lru_cache_wrapper"]
+caches = [f for f in caches if f.__module__.startswith("htcontrol.trend")]
+print(min(first, *timer.repeat(max(2, min(200, int(3 / first))), 1)) if first < 8 else first)
 """
 
 
-def seconds(folder, call):
-    """Time a warm call in a process that imports the package from `folder`."""
-    code = f"import sys; sys.path.insert(0, {str(folder)!r})\n{SETUP}{_TIMER.format(call=call)}"
+def seconds(package, folder, call):
+    """Time a warm call in a process that imports the package from another folder."""
+    code = f"import sys; sys.path.insert(0, {str(package)!r})\n{SETUP}{_TIMER.format(call=call)}"
     return float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], cwd=folder))
+
+
+def _write_data(folder):
+    two_sexes().to_csv(f"{folder}/sexes.csv", index=False)
+    endpoints(200).to_csv(f"{folder}/endpoints.csv", index=False)
+    if ANIMALS.exists():
+        ht.to_long(pd.read_csv(ANIMALS), "t*").to_csv(f"{folder}/animals.csv", index=False)
 
 
 def run(jobs):
     archive = subprocess.check_output(["git", "archive", RELEASE, "htcontrol"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
+        _write_data(folder)
         rows = []
         for name, (call, goal) in GOALS.items():
-            then, now = seconds(folder, call), seconds(ROOT, call)
+            if "animals" in call and not ANIMALS.exists():
+                print(f"Skipped: {name} needs the outside data in ../shared/data.\n")
+                continue
+            then, now = seconds(folder, folder, call), seconds(ROOT, folder, call)
             rows.append((name, 1e3 * then, 1e3 * now, then / now, goal))
     table = pd.DataFrame(rows, columns=["work", "release, ms", "today, ms", "ratio", "goal"])
     show(f"Beside release {RELEASE}", table, 1)

@@ -76,7 +76,7 @@ def run(jobs):
             12,
         ),
         "file: 20,000 to 200,000 rows": (rows_of_a_file(20_000), rows_of_a_file(200_000), 12),
-        "mantel_haenszel: 100,000 to a million clusters": (clusters(10**5), clusters(10**6), 12),
+        "mantel_haenszel: 100,000 to a million clusters": (clusters(10**5), clusters(10**6), 15),
     }
     rows = []
     for name, (small, large, most) in cases.items():

@@ -133,7 +133,7 @@ def test_no_affected_fetus_is_an_answer(litters, method):
         (FORMULA, {"degree": 5}, "at most 4"),
         (FORMULA, {"degree": 0}, "degree"),
         (FORMULA, {"degree": 2, "alternative": "increasing"}, "no direction"),
-        (FORMULA + " | historical", {}, "no historical controls"),
+        (FORMULA + " | historical", {}, "no column 'historical'"),
         (FORMULA + " + fetuses", {}, "dose alone"),
     ],
 )

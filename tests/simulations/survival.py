@@ -1,5 +1,6 @@
 """The size of the survival-adjusted tests when mortality rises with dose."""
 
+import warnings
 from itertools import product
 
 import numpy as np
@@ -10,7 +11,7 @@ import htcontrol as ht
 from tests.verdicts import check, show, size_bar
 
 STUDIES, DOSES = 2000, np.array([0, 1, 2, 4])
-TESTS = ["unadjusted CA", "poly-3, asymptotic", "poly-3", "with history"]
+TESTS = ["unadjusted CA", "poly-3, asymptotic", "poly-3", "with history", "Peto"]
 
 
 def _study(rng, rate, shape, lethal):
@@ -23,18 +24,30 @@ def _study(rng, rate, shape, lethal):
     onset = (rng.exponential(size=len(dose)) / -np.log1p(-background)) ** (1 / shape)
     tumor = onset < time
     time = np.minimum(time, onset) if lethal else time
-    return pd.DataFrame({"tumor": tumor, "dose": dose, "study": study, "time": time})
+    return pd.DataFrame(
+        {
+            "tumor": tumor,
+            "dose": dose,
+            "study": study,
+            "day": np.ceil(728 * time),
+            "fatal": tumor & lethal,
+        }
+    )
 
 
 def sizes(rate, shape, lethal):
+    warnings.simplefilter("ignore")
     rng, pvalues = np.random.default_rng(shape), []
-    for seed in range(STUDIES):
+    for _ in range(STUDIES):
         data = _study(rng, rate, shape, lethal)
-        options = {"n_resamples": 399, "rng": seed, "on_conflict": "ignore"}
-        test = ht.trend_test("tumor ~ dose | study", data, time="time", **options)
-        plain = ht.trend_test("tumor ~ dose", data[data["study"] == 0], calibrate=False)
+        test = ht.trend_test("tumor ~ dose | study", data, time="day", on_conflict="ignore")
+        now = data[data["study"] == 0]
+        plain = ht.trend_test("tumor ~ dose", now, calibrate=False)
+        peto = ht.trend_test("tumor ~ dose", now, time="day", method="peto", fatal="fatal")
         alone = test.without_history
-        pvalues.append([plain.pvalue, alone.pvalue_asymptotic, alone.pvalue, test.pvalue])
+        pvalues.append(
+            [plain.pvalue, alone.pvalue_asymptotic, alone.pvalue, test.pvalue, peto.pvalue]
+        )
     return (np.array(pvalues) <= 0.05).mean(axis=0)
 
 
@@ -45,6 +58,7 @@ def run(jobs):
     show(f"Size at one-sided .05, {STUDIES:,} studies a cell", frame)
     worst = frame.xs(3, level="true k")[TESTS[2:]].max(axis=None)
     bar = size_bar(0.05, STUDIES)
+    check(f"Peto's largest size is {frame['Peto'].max():.3f}", frame["Peto"].max() <= bar)
     check(
         f"where k is 3, the largest adjusted size, {worst:.3f}, is at most {bar:.3f}", worst <= bar
     )

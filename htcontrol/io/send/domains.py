@@ -198,14 +198,15 @@ def _records(files: Files, domain: str, known: pd.Index) -> pd.DataFrame:
         table["finding"].where(table["finding"] != "", table["original"]),
         table["category"].str.upper(),
     )
-    kinds = {pair: malignancy(*pair) for pair in set(zip(finding, category, strict=True))}
+    pairs = list(zip(finding.tolist(), category.tolist(), strict=True))
+    kinds = {pair: malignancy(*pair) for pair in set(pairs)}
     return table.assign(
         organ=table["organ"].str.upper(),
         finding=finding,
         neoplasm=category.str.startswith(_NEOPLASTIC) | (domain == "tf"),
-        kind=[kinds[pair] for pair in zip(finding, category, strict=True)],
+        kind=[kinds[pair] for pair in pairs],
         fatal=table["death"].str.upper().eq("Y"),
-        lesion=~finding.isin([text for text in set(finding) if _NORMAL.fullmatch(text)]),
+        lesion=~finding.isin([text for text in finding.unique() if _NORMAL.fullmatch(text)]),
     )
 
 
