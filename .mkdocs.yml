@@ -8,13 +8,18 @@ validation:
   anchors: warn
 nav:
   - Start: index.md
-  - Which test to use: choosing.md
+  - Jobs:
+      - One tumor: tumor.md
+      - A whole carcinogenicity study: study.md
+      - An Ames or micronucleus assay: genotoxicity.md
+      - A developmental study: developmental.md
+      - A multicentre trial: trial.md
+      - Judging history: history.md
+      - Planning a study: planning.md
+  - Coming from SAS or R: peers.md
+  - Which method to use: choosing.md
+  - Models and benchmark doses: models.md
   - Formulas: formulas.md
-  - Proportions: proportions.md
-  - Counts: counts.md
-  - Planning a study: planning.md
-  - Litters: litters.md
-  - Clusters in strata: clusters.md
   - Files and the command line: files.md
   - Methods: methods.md
   - Validation: validation.md

@@ -55,11 +55,11 @@ def null_fit(x, n, counts):
     return back(found.x[0]), np.exp(found.x[1])
 
 
-def two_part(events, sizes, doses, past, past_sizes, counts=False, sign=1, drift=1.0):
+def two_part(events, sizes, doses, past, past_sizes, counts=False, sign=1, drift=1.0, fit=None):
     n, d, m = (np.array(values, float) for values in (sizes, doses, past_sizes))
     t, size = sum(events), n.sum()
     fitted = drift * size if counts else t + drift * (size - t)
-    mean, k = null_fit(np.append(past, t), np.append(m, fitted), counts)
+    mean, k = fit or null_fit(np.append(past, t), np.append(m, fitted), counts)
     if counts:
         own, c, rho, x = drift * mean, drift, k, np.arange(20 * t + 5000)
         w, history = c * size / (1 + k * c * size), (m / (1 + k * m)).sum()

@@ -10,6 +10,7 @@ import htcontrol as ht
 from htcontrol.cli import main
 from htcontrol.trend.methods.registry import METHODS
 from tests.examples import ROOT
+from tests.send_packages import FINDINGS, domains, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -38,6 +39,8 @@ def test_commands_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys)
     data = ht.datasets.load("simulated_bioassay").query("organ == 'Kidney'")
     data[data["study"] == "current"].to_excel("study.xlsx", index=False)
     data[data["study"] != "current"].to_excel("controls.xlsx", index=False)
+    for name, year in (("study", 2025), ("study2021", 2021), ("study2023", 2023)):
+        write(tmp_path / name, domains(name, year, size=10, findings=FINDINGS[:3]))
     for example in "".join(blocks(page, "console")).split("$ htcontrol ")[1:]:
         command, _, shown = example.partition("\n")
         assert main(shlex.split(command)) == 0

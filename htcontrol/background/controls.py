@@ -29,6 +29,7 @@ class ControlGroups(NamedTuple):
     names: list[Any]  # of the studies
     effects: Array  # of clustering within each study; all 1 where the rows show none
     years: Array | None
+    size_name: str | None = None
 
 
 def read_controls(reader: Reader, year: str | None = None) -> ControlGroups:
@@ -61,7 +62,15 @@ def read_controls(reader: Reader, year: str | None = None) -> ControlGroups:
         None if year is None else _years(reader, rows, year),
     )
     return ControlGroups(
-        family, rows.response, events, sizes, labels, concurrent, reader.notes, *extras
+        family,
+        rows.response,
+        events,
+        sizes,
+        labels,
+        concurrent,
+        reader.notes,
+        *extras,
+        rows.size_name,
     )
 
 

@@ -77,6 +77,7 @@ class HistoryEvaluation(Result):
     control: tuple[float, float] | None
     notes: list[str]
     _effects: Array
+    _unit: str  # what a size counts
 
     @property
     def outliers(self) -> list[Any]:
@@ -116,7 +117,7 @@ class HistoryEvaluation(Result):
         if self.concerns:
             verdict = f"Review this history before borrowing from it: {'; '.join(self.concerns)}."
         vary = "more" if self.heterogeneity["pvalue"] <= _LEVEL else "no more"
-        unit = FAMILIES[self.family].unit(None)
+        unit = self._unit
         worth = f"{figure(self.borrowed, 3)} of its {self.studies['size'].sum():,.10g} {unit}"
         if len(self.studies) == 1:
             return f"{verdict} It is worth at most {worth}."
@@ -136,7 +137,7 @@ class HistoryEvaluation(Result):
         ]
         right = [
             (f"Dispersion ({family.words.dispersion})", figure(self.dispersion, 3)),
-            (f"Borrowed {family.unit(None)}", figure(self.borrowed, 3)),
+            (f"Borrowed {self._unit}", figure(self.borrowed, 3)),
             ("Heterogeneity, p", wording.probability(self.heterogeneity["pvalue"])),
             (
                 "Trend over years, p",
@@ -222,7 +223,14 @@ def evaluate(controls: ControlGroups) -> HistoryEvaluation:
     notes.append(
         "Numbers cannot show that the strain, the diet and the diagnoses are alike. Check those."
     )
-    rest = family.name, controls.response, controls.concurrent, notes, controls.effects
+    rest = (
+        family.name,
+        controls.response,
+        controls.concurrent,
+        notes,
+        controls.effects,
+        family.unit(controls.size_name),
+    )
     return HistoryEvaluation(
         studies, heterogeneity(controls), trend, worth * effect, mean, k, *rest
     )

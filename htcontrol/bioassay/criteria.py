@@ -1,7 +1,7 @@
 """The three criteria of the OECD's genotoxicity guidelines (TG 474 and TG 487)."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,6 @@ from htcontrol.litters.result import LitterTest
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.trend.analysis import Analysis, analyse, pair_pvalues
 from htcontrol.trend.drift import LEVEL
-
-_LEAST_CELLS = 200  # a row with so many trials is an animal's or a culture's cells, not a litter
 
 
 class Criteria(NamedTuple):
@@ -103,11 +101,6 @@ def for_plates(test: Analysis, history: ControlGroups | None) -> Criteria:
         history,
         how,
     )
-
-
-def are_cells(sizes: Any) -> bool:
-    """Whether some clusters are as large as those of a micronucleus assay."""
-    return bool(np.median(sizes) >= _LEAST_CELLS)
 
 
 def for_cells(test: LitterTest, history: ControlGroups | None, seed: int) -> Criteria:

@@ -20,6 +20,7 @@ _RESPONSES = (
     "affected",
     "incidence",
     "events",
+    "micronucleated",
     "colonies",
     "count",
     "counts",

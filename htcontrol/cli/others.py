@@ -17,7 +17,7 @@ from htcontrol.cli.reading import past_controls
 from htcontrol.cli.values import number_list
 from htcontrol.errors import DataError, issue_warnings
 from htcontrol.litters.api import litter_trend_test
-from htcontrol.litters.result import LitterTest
+from htcontrol.litters.result import LitterTest, are_cells
 from htcontrol.report import document, records
 from htcontrol.report.request import Request
 from htcontrol.strata.api import mantel_haenszel
@@ -92,7 +92,7 @@ def answer(request: Request, options: Namespace) -> Answer:
         return {options.command: table[[*request.by, *table.columns.drop(request.by)]]}
 
     def judged(part: Request, result: Any) -> criteria.Criteria | None:
-        if isinstance(result, LitterTest) and criteria.are_cells(result.litters["fetuses"]):
+        if isinstance(result, LitterTest) and are_cells(result.litters["fetuses"]):
             return criteria.for_cells(result, past_controls(part), options.seed)
         return None
 

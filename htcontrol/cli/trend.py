@@ -13,6 +13,7 @@ from htcontrol.cli.reading import past_controls
 from htcontrol.cli.values import read_adjust, read_combine, trend_settings, warn_idle
 from htcontrol.errors import DataError, issue_warnings
 from htcontrol.litters.api import litter_trend_test
+from htcontrol.litters.result import are_cells
 from htcontrol.report import document, printing, records, writing
 from htcontrol.report.request import Provenance, Request
 from htcontrol.study.reader import Reader
@@ -42,7 +43,7 @@ def answer(request: Request, options: Namespace) -> Answer:
         judged, study, rows = None, test.study, test.study.rows
         if "scale" in study.family.options and study.layout.simple:
             judged = criteria.for_plates(test, past_controls(request))
-        elif has_clusters(study) and study.layout.simple and criteria.are_cells(rows.sizes):
+        elif has_clusters(study) and study.layout.simple and are_cells(rows.sizes):
             now = rows.study == 0
             cells = {"dose": rows.doses[now], "events": rows.events[now], "cells": rows.sizes[now]}
             alone = litter_trend_test("events / cells ~ dose", cells, calibrate=False)

@@ -80,6 +80,12 @@ CATALOG = {
         "Simulated by tests/simulations/make_examples.py",
         test="litter_trend_test",
     ),
+    "simulated_micronucleus": Entry(
+        "micronucleated / cells ~ dose | study",
+        "SIMULATED mouse micronucleus assay with twelve earlier control groups",
+        "Simulated by tests/simulations/make_examples.py",
+        test="litter_trend_test",
+    ),
 }
 
 

@@ -186,7 +186,7 @@ class Binomial(Family):
         return np.ones(len(sizes))
 
     def unit(self, size_name: str | None) -> str:
-        return "animals"
+        return size_name if size_name in ("cells", "fetuses", "implants", "pups") else "animals"
 
     def format_rate(self, value: float) -> str:
         return f"{100 * value:.2g}%" if 0 < value < 0.01 else f"{100 * value:.1f}%"

@@ -102,6 +102,11 @@ class _Probit(BorrowedLink):
     def predictor(self, mean: Any) -> Any:
         return special.ndtri(np.clip(mean, _TINY, _NEARLY_ONE))
 
+    def from_logit(self, logit: Array) -> tuple[Array, Array | float]:
+        smaller, larger = special.log_expit(-np.abs(logit)), special.log_expit(np.abs(logit))
+        eta = special.ndtri_exp(smaller)
+        return -np.sign(logit) * eta, np.exp(smaller + larger + eta * eta / 2 + _LOG_ROOT)
+
     def mean(self, eta: Array) -> Triple:
         mean, density = special.ndtr(eta), np.exp(-eta * eta / 2 - _LOG_ROOT)
         density = density * ((mean > _TINY) & (mean < _NEARLY_ONE))

@@ -47,8 +47,17 @@ def permuted_score(doses: Array, events: Array, sizes: Array, plan: Resampling) 
 
 
 def _solve(controls: Controls) -> NullFit:
-    """The whole current study speaks of the dispersion, as it does in a likelihood."""
-    return estimating_equations(replace(controls, control=(controls.current, controls.size)))
+    """Estimate the dispersion from history alone, so that an effect cannot inflate it.
+
+    It is raised by (g + 1) / (g − 1) for g studies, as Student's t would allow for an estimate.
+    """
+    fit, studies = (
+        estimating_equations(replace(controls, role="absent", current=0.0, size=0.0)),
+        len(controls.sizes),
+    )
+    unit = studies / controls.sizes.sum()  # the sampling variance, as a dispersion
+    k = (fit.k + unit) * (studies + 1) / max(studies - 1, 0.5) - unit
+    return fit._replace(mean=controls.weighted_mean(k), k=k)
 
 
 def borrow(rows: LitterRows, past: PastLitters, within: float) -> Borrowing:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,13 @@ from htcontrol.families.binomial import BINOMIAL
 from htcontrol.numerics.figures import figure
 from htcontrol.numerics.resampling import Tail
 from htcontrol.trend.conclusion import Case, Finding
+
+_LEAST_CELLS = 200
+
+
+def are_cells(sizes: Any) -> bool:
+    """Whether clusters are so large that each is an animal's scored cells, and not a litter."""
+    return bool(np.median(sizes) >= _LEAST_CELLS)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,6 +102,12 @@ class LitterTest(Result):
             case = case._replace(source=source, point=self.tipping_point)
         return case.conclusion()
 
+    @property
+    def _nouns(self) -> tuple[str, str]:
+        return (
+            ("animals", "cells") if are_cells(self.litters["fetuses"]) else ("litters", "fetuses")
+        )
+
     def _history_blocks(self, history: pd.DataFrame) -> list[Block]:
         rates, check = (
             (history["affected"] / history["fetuses"]).to_numpy(),
@@ -101,11 +115,11 @@ class LitterTest(Result):
         )
         left: list[Fact] = [
             ("Historical studies", len(history)),
-            ("Historical litters", history["litters"].sum()),
+            (f"Historical {self._nouns[0]}", history["litters"].sum()),
             ("Historical range", wording.rate_range(BINOMIAL, rates)),
         ]
         right = [
-            ("Borrowed fetuses", figure(self.borrowed, 3)),
+            (f"Borrowed {self._nouns[1]}", figure(self.borrowed, 3)),
             ("Control vs history, p", wording.probability(math.nan if check is None else check)),
             ("Tipping point", figure(self.tipping_point or math.nan, 3)),
         ]
@@ -127,7 +141,7 @@ class LitterTest(Result):
             counts = (f"{count:,.0f}" for count in (litters, affected, fetuses))
             rate = BINOMIAL.format_rate(affected / fetuses)
             rows.append([str(label), *counts, rate, wording.fixed(effect, 2)])
-        header = ["litters", "affected", "fetuses", "rate", "design effect"]
+        header = [self._nouns[0], "affected", self._nouns[1], "rate", "design effect"]
         return Block([str(self.groups.index.name), *header], rows)
 
     def _test_table(self) -> Block:
@@ -147,12 +161,17 @@ class LitterTest(Result):
 
     def summary(self) -> Summary:
         """Show the dose groups, the test and its components."""
-        left: list[Fact] = [("Response", self.response), ("Litters", len(self.litters))]
+        left: list[Fact] = [
+            ("Response", self.response),
+            (self._nouns[0].capitalize(), len(self.litters)),
+        ]
         right = [("Method", f"{self.method} ({self.symbol})"), ("Alternative", self.alternative)]
         blocks = [facts(left, right), self._dose_table(), self._test_table()]
         if self._alone is not None and self.history is not None:
             blocks[2:] = self._history_blocks(self.history)
-        return Summary("Trend Test for Litters", blocks, self.notes, self.conclusion)
+        return Summary(
+            f"Trend Test for {self._nouns[0].capitalize()}", blocks, self.notes, self.conclusion
+        )
 
 
 def _finding(test: LitterTest, sign: int) -> Finding:

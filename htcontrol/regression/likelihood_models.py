@@ -42,7 +42,9 @@ class _LikelihoodModel(StudyModel, GenericLikelihoodModel):
         """Return the log-likelihood, constants included; −inf at a negative dispersion."""
         if (np.asarray(params)[-self.k_extra :] < 0).any():
             return -np.inf
-        return float(self._total(params)[0][0] + self._spec.constants.sum())
+        spec, point = self._spec, self._checked(params)
+        likelihood = spec.likelihood if point[0, spec.columns :].any() else spec.estimable
+        return float(likelihood.total(spec.study.events[None], point)[0][0] + spec.constants.sum())
 
     def score(self, params: Any) -> Array:
         """Return the analytic gradient of the log-likelihood."""

@@ -167,14 +167,14 @@ def litters(result: LitterTest, ax: Any = None) -> Any:
         areas,
         "none",
         edgecolors=GREY,
-        label="litters (area: size)",
+        label="each cluster (area: size)",
     )
     ax.plot(
         range(len(groups)),
         groups["affected"] / groups["fetuses"],
         "D-",
         color=BLUE,
-        label="all fetuses",
+        label="each dose, pooled",
     )
     ax.set_xticks(range(len(groups)), map(canvas.plain, groups.index))
     ax.set_xlabel(canvas.plain(groups.index.name))

@@ -68,7 +68,7 @@ def trend_test(
         ``"increasing"``, ``"decreasing"`` or ``"two-sided"``.
     calibrate : bool or "bootstrap"
         By default, the exchangeable method has the two-part p-value, which takes no random
-        numbers. The other methods, covariates and `scale` draw data sets from the fitted null
+        numbers. The other methods, and a measured covariate, draw data sets from the fitted null
         model, and ``"bootstrap"`` makes the exchangeable method do so too. False takes the
         p-value from the normal curve.
     n_resamples : int, optional

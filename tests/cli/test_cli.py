@@ -9,22 +9,7 @@ import pandas as pd
 import pytest
 
 import htcontrol as ht
-from htcontrol.cli import main
 from tests.examples import TUMORS
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        try:
-            status = main(arguments)
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return call
 
 
 def test_the_installed_module_prints_the_main_example():

@@ -1,7 +1,5 @@
 import hashlib
-import os
 import re
-import shutil
 
 import pytest
 
@@ -49,41 +47,22 @@ def test_other_reports_say_what_matters(tmp_path, arguments, text):
     assert text in report(tmp_path, *arguments)
 
 
-def test_a_browser_shows_the_report_and_runs_nothing_from_the_file(tmp_path):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    browser, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (browser and driver):
-        pytest.skip("needs chromium and chromedriver")
+def test_a_browser_shows_the_report_and_runs_nothing_from_the_file(tmp_path, page):
     data = ht.datasets.load("simulated_bioassay").replace("Kidney", LABEL)
     data.loc[0, "affected"] = 99
     data.to_excel(tmp_path / "study.xlsx", index=False)
     report(tmp_path, str(tmp_path / "study.xlsx"), "--by", "sex,organ,tumor")
 
-    options = webdriver.ChromeOptions()
-    options.binary_location = browser
-    flags = [
-        "headless",
-        "disable-gpu",
-        "disable-quic",
-        "no-first-run",
-        "disable-background-networking",
-        "disable-component-update",
-        "disable-sync",
-    ]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    for flag in [*flags, f"user-data-dir={tmp_path / 'profile'}", "window-size=900,1200"]:
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as page:
-        page.get((tmp_path / "report.html").as_uri())
-        text = page.find_element("tag name", "body").text
-        assert page.title == "Trend analysis of study.xlsx"
-        assert LABEL in text
-        assert "1 endpoint could not be tested" in text
-        assert len(page.find_elements("css selector", ".screen tbody tr")) == 20
-        widths = page.execute_script("return [...document.images].map(image => image.naturalWidth)")
-        assert len(widths) >= 4
-        assert min(widths) > 100
-        assert page.execute_script(
-            "const e = document.documentElement; return e.scrollWidth <= e.clientWidth"
-        )
-        assert page.print_page().startswith("JVBER")  # a PDF, in base 64
+    page.get((tmp_path / "report.html").as_uri())
+    text = page.find_element("tag name", "body").text
+    assert page.title == "Trend analysis of study.xlsx"
+    assert LABEL in text
+    assert "1 endpoint could not be tested" in text
+    assert len(page.find_elements("css selector", ".screen tbody tr")) == 20
+    widths = page.execute_script("return [...document.images].map(image => image.naturalWidth)")
+    assert len(widths) >= 4
+    assert min(widths) > 100
+    assert page.execute_script(
+        "const e = document.documentElement; return e.scrollWidth <= e.clientWidth"
+    )
+    assert page.print_page().startswith("JVBER")  # a PDF, in base 64

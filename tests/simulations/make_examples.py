@@ -54,7 +54,26 @@ def litters():
     )
 
 
+def micronucleus():
+    rng = np.random.default_rng(0)
+    study, dose = (
+        np.append([0] * 4, np.arange(1, 13)).repeat(5),
+        np.append([0, 250, 500, 1000], [0] * 12).repeat(5),
+    )
+    rates = (
+        rng.gamma(40, 0.0015 / 40, 13)[study] * rng.gamma(15, 1 / 15, len(dose)) * (1 + dose / 400)
+    )
+    labels = {
+        "study": [f"H{each:02}" if each else "current" for each in study],
+        "year": np.where(study, 2018 + (study + 1) // 2, 2025),
+    }
+    return pd.DataFrame(
+        labels | {"dose": dose, "micronucleated": rng.binomial(4000, rates), "cells": 4000}
+    )
+
+
 if __name__ == "__main__":
     bioassay().to_csv(EXAMPLES / "simulated_bioassay.csv", index=False)
     write_example(EXAMPLES / "simulated_send.zip")
     litters().to_csv(EXAMPLES / "simulated_litters.csv", index=False)
+    micronucleus().to_csv(EXAMPLES / "simulated_micronucleus.csv", index=False)

@@ -27,6 +27,7 @@ def results():
     rats = {"study": np.repeat([7, 7, 8, 9], 20), "dose": np.repeat([0, 1, 0, 0], 20)}
     rats |= {"day": 730 - np.arange(80) * 37 % 300, "y": np.arange(80) % 7 == 0}
     plates = ht.Design([0, 1, 2], 3, [3] * 6, 30, 3, "poisson", scale=3).sample(0.15)
+    cells = load("simulated_micronucleus")
     return {
         "test": test,
         "summary": test.summary(),
@@ -60,13 +61,17 @@ def results():
         "asymptotic": ht.trend_test(REVERTANTS, ames, method="KY-ML", calibrate=False),
         "arrays": ht.BetaBinomial(*mice[["tumors", "dose"]][:3].to_numpy().T, trials=50).fit(),
         "model": fit.model,
+        "benchmark dose": ht.BetaBinomial.from_formula(TUMORS, mice).fit().benchmark_dose(),
+        "evaluation": ht.evaluate_history(cells.attrs["formula"], cells, "year"),
+        "litters with history": ht.litter_trend_test(cells.attrs["formula"], cells, n_resamples=99),
+        "peto": ht.trend_test("y ~ dose | study", rats, time="day", method="peto"),
         "design": ht.Design([0, 1], 50, [50] * 5, 0.1, 0.02),
     }
 
 
 def numbers(result):
     """Return a result's headline numbers, to be stored as plain values beside it."""
-    names = "pvalue statistic chi2 borrowed params bse llf upper oddsratio predicted_mean mu"
+    names = "pvalue statistic chi2 borrowed params bse llf upper oddsratio predicted_mean mu bmd"
     return {
         name: np.ravel(getattr(result, name)).astype(float).tolist()
         for name in names.split()

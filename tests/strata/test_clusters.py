@@ -1,3 +1,4 @@
+import pickle
 from itertools import product
 
 import numpy as np
@@ -208,3 +209,31 @@ def test_strata_of_several_columns_stay_apart_when_their_words_run_together():
     joint = ht.mantel_haenszel(FORMULA.replace("site", "city + ward"), data)
     assert len(joint.strata) == 2
     pd.testing.assert_frame_equal(joint.tests, ht.mantel_haenszel(FORMULA, data).tests)
+
+
+@pytest.mark.parametrize("strata", [4, 300])
+def test_an_array_of_tables_is_read_as_statsmodels_reads_it(strata):
+    cells = np.random.default_rng(0).integers(0, 9, (strata, 2, 2))
+    cells[0] = 0
+    frame = pd.DataFrame(cells.reshape(-1, 2), columns=["x", "y"])[2:]
+    frame = frame.assign(site=frame.index // 2, arm=1 - frame.index % 2)
+    wanted, peer = (
+        ht.mantel_haenszel("x + y ~ arm | site", frame[frame["x"] + frame["y"] > 0]),
+        StratifiedTable(list(cells[1:])),
+    )
+    for tables in (list(cells), cells.transpose(1, 2, 0).copy()):
+        test = ht.mantel_haenszel(tables)
+        tables[1] = 0  # the result is no view of the user's array
+        assert (test.symbol, test.pvalue) == (wanted.symbol, pytest.approx(wanted.pvalue))
+        assert test.oddsratio == pytest.approx(peer.oddsratio_pooled)
+        assert test.tests.loc["MH", "chi2"] == pytest.approx(peer.test_null_odds().statistic)
+        assert str(pickle.loads(pickle.dumps(test))) == str(test)
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [([[1, 2], [3, 0.5]], "Table 0 has 0.5 in row 1, column 1"), (np.ones((5, 2, 2)), "shape")],
+)
+def test_a_bad_array_is_refused(tables, message):
+    with pytest.raises(ht.DataError, match=message):
+        ht.mantel_haenszel(tables)

@@ -101,7 +101,7 @@ def find_files(source: Any) -> Iterator[Files]:
         ):
             members = {
                 PurePosixPath(m.filename): m
-                for m in archive.infolist()
+                for m in sorted(archive.infolist(), key=lambda member: member.filename)
                 if _domain(PurePosixPath(m.filename))
             }
             check_size(sum(member.file_size for member in members.values()), " unpacked")
