@@ -41,6 +41,8 @@ class HistoryEvaluation(Result):
     ----------
     conclusion : str
         The verdict, in plain words.
+    concerns : list of str
+        What speaks against borrowing, if anything.
     studies : DataFrame
         Each study's `events`, `size`, `rate` and any `year`; its `pvalue` under the fit to the
         others; and whether it is an `outlier`.

@@ -265,3 +265,14 @@ def sample_moments(controls: Controls) -> NullFit:
         ratio = divide(history.var(axis=1, ddof=1), history.mean(axis=1) * controls.scale)
         fit.k[:] = np.maximum(ratio - 1, 0) / exposure
     return fit
+
+
+def cautious(controls: Controls, fit: NullFit) -> NullFit:
+    """Allow for a moment estimate of dispersion being only an estimate, as Student's t would.
+
+    The whole variance of g historical studies is raised by (g + 1) / (g − 1).
+    """
+    studies = len(controls.sizes)
+    unit = studies / controls.sizes.sum()  # the sampling variance, as a dispersion
+    k = (fit.k + unit) * (studies + 1) / max(studies - 1, 0.5) - unit
+    return fit._replace(mean=controls.weighted_mean(k), k=k)

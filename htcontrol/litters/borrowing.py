@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from htcontrol.background.agreement import Agreement, borrowed
-from htcontrol.background.null_fit import Controls, NullFit, estimating_equations
+from htcontrol.background.null_fit import Controls, NullFit, cautious, estimating_equations
 from htcontrol.families.binomial import BINOMIAL
 from htcontrol.litters.reading import LitterRows, PastLitters
 from htcontrol.numerics.arrays import Array, divide
@@ -47,17 +47,9 @@ def permuted_score(doses: Array, events: Array, sizes: Array, plan: Resampling) 
 
 
 def _solve(controls: Controls) -> NullFit:
-    """Estimate the dispersion from history alone, so that an effect cannot inflate it.
-
-    It is raised by (g + 1) / (g − 1) for g studies, as Student's t would allow for an estimate.
-    """
-    fit, studies = (
-        estimating_equations(replace(controls, role="absent", current=0.0, size=0.0)),
-        len(controls.sizes),
-    )
-    unit = studies / controls.sizes.sum()  # the sampling variance, as a dispersion
-    k = (fit.k + unit) * (studies + 1) / max(studies - 1, 0.5) - unit
-    return fit._replace(mean=controls.weighted_mean(k), k=k)
+    """Estimate the dispersion from history alone, so that an effect cannot inflate it."""
+    history = replace(controls, role="absent", current=0.0, size=0.0)
+    return cautious(controls, estimating_equations(history))
 
 
 def borrow(rows: LitterRows, past: PastLitters, within: float) -> Borrowing:

@@ -3,7 +3,7 @@
 A flat response is then an ordinary point, a potency of zero, which a profile can pass through.
 """
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -115,7 +115,7 @@ class Potency:
         target = self.total(events[None], best[None])[0][0] - drop
         values = best[self.tested] + np.outer(ways, np.append(0, 2.0 ** np.arange(-4, 16)))
         values[ways < 0] = np.maximum(values[ways < 0], min(best[self.tested], 0))
-        closed = None
+        closed: Any = None
         for steps in (16, 6, 4):
             heights, points = self._heights(events, starts, values, steps)
             outside = heights < target
@@ -123,6 +123,6 @@ class Potency:
             outside[:, 0], outside[:, -1] = False, True
             pair = each[:, None], outside.argmax(axis=1)[:, None] + [-1, 0]
             ends, (high, low), starts = values[pair], heights[pair].T, points[pair]
-            values = np.linspace(*ends.T, _RUNGS, axis=1)
+            values = np.linspace(ends[:, 0], ends[:, 1], _RUNGS, axis=1)
         share = np.clip(divide(high - target, high - low), 0, 1)
         return np.where(closed, ends[:, 0] + share * (ends[:, 1] - ends[:, 0]), ways * np.inf)

@@ -51,6 +51,8 @@ def section(found: Highlight) -> dict[str, Any]:
     caption = "The dose groups and the fitted trend" + ", beside the historical controls" * bool(
         len(test.history)
     )
+    if found.benchmark is not None and found.benchmark.without_history is not found.benchmark:
+        caption += ". The benchmark dose is that of history’s mean background"
     figures = [(image(trend_plots.dose_response, test, benchmark=found.benchmark), caption + ".")]
     if found.history is not None:
         figures.append((image(trend_plots.control_chart, found.history), found.history.conclusion))

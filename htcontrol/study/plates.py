@@ -7,6 +7,8 @@ import numpy as np
 
 from htcontrol.numerics.arrays import Array, divide
 
+_STEPS = 8
+
 
 @dataclass(frozen=True)
 class Plates:
@@ -51,3 +53,17 @@ class Plates:
             return np.full(len(counts), self.fixed_scale), np.full(len(counts), np.inf)
         chi2, df = self.pearson(counts)
         return np.maximum(divide(chi2, df), 1.0), np.where(df > 0, df, np.inf)
+
+    def unbiased(self, counts: Array, scale: Array) -> Array:
+        """Undo the bias of an estimated scale s, which matters where counts are small.
+
+        Given their total t, negative binomial replicates show a Pearson ratio of s·t / (t + s − 1).
+        """
+        if self.fixed_scale is not None:
+            return scale
+        totals, found = self.totals(counts), scale
+        degrees = (totals > 0) * (np.bincount(self.cell) - 1.0)
+        for _ in range(_STEPS):
+            shown = (degrees * divide(totals, totals + found[:, None] - 1)).sum(axis=1)
+            found = np.maximum(scale * divide(degrees.sum(axis=1), shown), 1.0)
+        return found

@@ -83,14 +83,16 @@ class Evidence:
             layout.sizes[:groups],
             layout.past(layout.sizes),
         )
-        size, strata = weights.sum(), np.zeros(groups, int)
+        size, strata, scale, df = weights.sum(), np.zeros(groups, int), fits.scale, fits.df
         if not layout.simple:
             strata, weights, past_sizes = _standardized(layout, events[0])
             within = np.array(
                 [stratified_score(Tables.of(family, doses, strata, layout.sizes[:groups], own[0]))]
             )
         elif layout.plates is not None:
-            within = scaled_scores(doses, weights, own, fits.scale)
+            scale = layout.plates.unbiased(fits.rows, scale)
+            df = df * (fits.scale / scale) ** 2  # the correction widens the estimate's error too
+            within = scaled_scores(doses, weights, own, scale)
         else:
             within = within_scores(family, doses, weights, own)
         # Sums about the mean dose lose no digits.
@@ -100,9 +102,9 @@ class Evidence:
         )
         spread = weights @ (doses - centre - means[strata]) ** 2
         past = family, layout.past(events), past_sizes
-        controls = null_fit.Controls(*past, "exchangeable", own.sum(axis=1), size, scale=fits.scale)
-        solve = null_fit.estimating_equations if layout.plates else null_fit.maximum_likelihood
-        return cls(controls, within, centre, spread, fits.df, solve)
+        controls = null_fit.Controls(*past, "exchangeable", own.sum(axis=1), size, scale=scale)
+        solve = _by_moments if layout.plates else null_fit.maximum_likelihood
+        return cls(controls, within, centre, spread, df, solve)
 
     def take(self, members: Array) -> "Evidence":
         """Keep, or repeat, some members of the batch."""
@@ -138,6 +140,10 @@ class Evidence:
         level = size * self.centre**2 * borrowed / (size + borrowed)
         a, b = (np.sqrt(divide(part, self.spread + level)) for part in (self.spread, level))
         return Parts(self.within, between, a, b, self.df)
+
+
+def _by_moments(controls: null_fit.Controls) -> null_fit.NullFit:
+    return null_fit.cautious(controls, null_fit.estimating_equations(controls))
 
 
 def _standardized(layout: Layout, events: Array) -> tuple[Array, Array, Array]:

@@ -20,7 +20,8 @@ def measure(title, cells, jobs):
         sizes, bar = frame[level], size_bar(level, STUDIES)
         check(
             f"sizes at {level} are {sizes.min():.4f} to {sizes.max():.4f}; "
-            f"{(sizes > 1.2 * level).sum()} exceed 1.2 times it, none by two standard errors",
+            f"{(sizes > 1.2 * level).sum()} exceed 1.2 times it, {(sizes > bar).sum()} by two "
+            "standard errors",
             sizes.max() <= bar,
         )
     return frame

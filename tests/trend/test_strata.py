@@ -52,3 +52,9 @@ def test_a_flat_response_far_above_history_is_not_significant(level):
         "study": np.append([0] * 4, range(1, 11)).repeat(3),
     }
     assert pvalue(data | {"x": plates}, "x ~ dose | study", exposure=1, scale="X2") > 0.05
+
+
+def test_with_a_scale_the_size_is_right_where_counts_are_small():
+    """Pearson's ratio is then too low, and taken as it is, the size would be .068."""
+    design = ht.Design([0, 0.25, 0.5, 1], 3, [3] * 5, 8, 8 / 6, "poisson", scale=4)
+    assert design.power(0, "exchangeable", n_simulations=4000)["power"][0] < 0.06

@@ -36,7 +36,7 @@ class TwoPartTest(ScoreTest):
         fits, estimates = run.fits, None
         if (evidence := self.evidence(fits, run.plan)) is None:
             return run.resampled(self)
-        if fits.layout.simple and fits.layout.animals is None:
+        if fits.layout.simple and fits.layout.animals is None and fits.layout.plates is None:
             estimates = fits.once(SimpleFit, self.estimator).estimates
         return evidence.parts(fit=estimates).tails(run.alternative)[0]
 
