@@ -122,6 +122,8 @@ def domains(
 def write(folder, frames):
     folder.mkdir(parents=True)
     for name, frame in frames.items():
+        if frame.empty:
+            continue
         pyreadstat.write_xport(
             frame, str(folder / f"{name}.xpt"), table_name=name.upper(), file_format_version=5
         )

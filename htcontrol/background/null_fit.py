@@ -267,12 +267,12 @@ def sample_moments(controls: Controls) -> NullFit:
     return fit
 
 
-def cautious(controls: Controls, fit: NullFit) -> NullFit:
+def cautious(controls: Controls, fit: NullFit, extra: int) -> NullFit:
     """Allow for a moment estimate of dispersion being only an estimate, as Student's t would.
 
-    The whole variance of g historical studies is raised by (g + 1) / (g − 1).
+    The whole variance of g historical studies is raised by (g + `extra`) / (g − 1).
     """
     studies = len(controls.sizes)
     unit = studies / controls.sizes.sum()  # the sampling variance, as a dispersion
-    k = (fit.k + unit) * (studies + 1) / max(studies - 1, 0.5) - unit
+    k = (fit.k + unit) * (studies + extra) / max(studies - 1, 0.5) - unit
     return fit._replace(mean=controls.weighted_mean(k), k=k)

@@ -49,7 +49,7 @@ def permuted_score(doses: Array, events: Array, sizes: Array, plan: Resampling) 
 def _solve(controls: Controls) -> NullFit:
     """Estimate the dispersion from history alone, so that an effect cannot inflate it."""
     history = replace(controls, role="absent", current=0.0, size=0.0)
-    return cautious(controls, estimating_equations(history))
+    return cautious(controls, estimating_equations(history), extra=3)
 
 
 def borrow(rows: LitterRows, past: PastLitters, within: float) -> Borrowing:

@@ -143,7 +143,7 @@ class Evidence:
 
 
 def _by_moments(controls: null_fit.Controls) -> null_fit.NullFit:
-    return null_fit.cautious(controls, null_fit.estimating_equations(controls))
+    return null_fit.cautious(controls, null_fit.estimating_equations(controls), extra=1)
 
 
 def _standardized(layout: Layout, events: Array) -> tuple[Array, Array, Array]:

@@ -44,7 +44,7 @@ def test_litters_of_one_give_the_test_of_tumors():
     test = run(
         pd.DataFrame(rows, columns=["study", "dose", "affected", "fetuses"]), n_resamples=99_999
     )
-    k = (9 / 7 - 1) / 40  # history shows no dispersion, but has only eight studies
+    k = (11 / 7 - 1) / 40  # history shows no dispersion, but has only eight studies
     sizes = np.array([160] + [40] * 8)
     mean = np.average(np.array([sum(events), *past]) / sizes, weights=sizes / (1 + k * sizes))
     wanted = plain.two_part(events, [40] * 4, [0, 1, 2, 4], past, [40] * 8, fit=(mean, k))
@@ -58,6 +58,18 @@ def test_history_is_worth_less_the_more_its_litters_or_its_studies_differ():
     ).eval("affected = affected.clip(upper=fetuses)")
     assert run(data).borrowed > 2 * run(uneven).borrowed
     assert run(data).borrowed > run(litters(slope=0, dispersion=1)).borrowed
+
+
+def test_the_same_totals_say_less_when_they_come_in_whole_litters():
+    data = litters(slope=0.15).assign(fetuses=12)
+    past = data["study"] > 0
+    pvalues = [
+        run(
+            data.assign(affected=np.where(past, np.resize(own, len(data)), data["affected"]))
+        ).pvalue
+        for own in ([1] * 10 + [0] * 10, [10] + [0] * 19)
+    ]
+    assert pvalues[0] + 0.01 < pvalues[1]  # they would be equal if litters were ignored
 
 
 def test_more_affected_at_the_top_lowers_p_and_a_flat_response_is_no_trend():

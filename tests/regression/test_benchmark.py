@@ -70,9 +70,10 @@ def test_a_separated_fit_has_limits_all_the_same():
     with pytest.warns(UserWarning, match="ill determined"):
         found = fit.benchmark_dose()
     top = stats.binom.logpmf(9, 50, 0.18)
-    assert [
-        top - profile([0, 0, 0, 9], dose, LINKS.Logit()) for dose in (found.lower, found.upper)
-    ] == pytest.approx([DROP] * 2, abs=2e-3)
+    assert top - profile([0, 0, 0, 9], found.lower, LINKS.Logit()) == pytest.approx(DROP, abs=2e-3)
+    # Any higher dose holds the top group's rate below 10%, so the profile has a step here.
+    assert top - stats.binom.logpmf(9, 50, 0.1) > DROP
+    assert found.upper == pytest.approx(3, 1e-3)
 
 
 def test_without_history_a_fit_is_the_glm_whatever_the_link():

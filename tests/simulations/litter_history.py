@@ -10,7 +10,7 @@ from scipy import special
 from htcontrol.litters.borrowing import borrow, permuted_score
 from htcontrol.litters.reading import LitterRows, PastLitters
 from htcontrol.numerics.resampling import Resampling
-from tests.verdicts import check, show
+from tests.verdicts import check, show, size_bar
 
 STUDIES, POWERED, ORDERED, DOSES = 5000, 1500, 150, np.array([0.0, 1, 2, 4])
 SETTINGS = {  # the mean, the dispersions between studies and litters, the clusters and a slope
@@ -96,7 +96,8 @@ def run(jobs):
     for column, level in zip(columns, (0.05, 0.025), strict=False):
         largest = frame[column].max()
         check(
-            f"the largest size at {level}, {largest:.4f}, is at most 1.2 times it",
-            largest <= 1.2 * level,
+            f"the largest size at {level}, {largest:.4f}, is within two standard errors of 1.2 "
+            "times it",
+            largest <= size_bar(level, STUDIES),
         )
     check("a flat response is never significant", not frame[columns[-1]].any())
