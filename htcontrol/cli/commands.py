@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from htcontrol.cli import others, send, trend
 from htcontrol.cli.output import deliver
-from htcontrol.cli.reading import is_send_source, read_request
+from htcontrol.cli.reading import is_send_source, is_transport, read_request
 from htcontrol.report import writing
 
 _EXAMPLES = {"litter_trend_test": "litters", "mantel_haenszel": "clusters"}
@@ -15,7 +15,8 @@ def run(options: Namespace) -> tuple[str, list[str]]:
     if options.output is not None:
         writing.check_target(options.output, [options.source, *(options.history or ())])
     testing = options.command in ("test", "report")
-    if testing and is_send_source(options.source):
+    as_table = options.formula and is_transport(options.source)
+    if testing and is_send_source(options.source) and not as_table:
         return deliver(send.answer(options), options), []
     request = read_request(options)
     notes = [note.text for each in request.inputs for note in each.notes if not note.warning]

@@ -55,7 +55,7 @@ def _named(options: Namespace) -> list[str]:
 
 
 def lengthened(
-    frame: pd.DataFrame, options: Namespace
+    frame: pd.DataFrame, named: list[str], options: Namespace
 ) -> tuple[pd.DataFrame, list[str], list[Note]]:
     """Reshape a table with a column for each dose or each tumor. Name its endpoints' columns."""
 
@@ -75,7 +75,7 @@ def lengthened(
         )
     if headers(words) or headers(SIZE_COLUMNS) or (options.formula and list(words) != ["affected"]):
         return frame, [], []
-    roles = headers([*_DOSES, *_GROUPS, *_HISTORY, *_named(options)])
+    roles = headers([*_DOSES, *_GROUPS, *_HISTORY, *named, *_named(options)])
     found = [n for n in outcome_columns(frame) if n not in roles and not _NO_TUMOR.search(str(n))]
     if len(found) < 2:
         return frame, [], []

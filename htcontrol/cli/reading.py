@@ -25,8 +25,13 @@ def is_send_source(source: str) -> bool:
     return is_package(source) or (source == catalog.SEND_EXAMPLE and not os.path.exists(source))
 
 
+def is_transport(source: str) -> bool:
+    """Whether a name is one SAS table's. Given a formula, a tumor.xpt is read as any other."""
+    return source.lower().endswith(".xpt")
+
+
 def _read(source: str, sheet: str | None, options: Namespace) -> Input:
-    if is_send_source(source):
+    if is_send_source(source) and not is_transport(source):
         raise DataError(
             f"{source!r} is a SEND package. It goes with other packages only, in htcontrol report "
             "or test."
@@ -69,22 +74,22 @@ def read_request(options: Namespace) -> Request:
     """Read the files, and settle their shape and the formula."""
     inputs = _inputs(options)
     entry = inputs[0].bundled
-    by = list(entry.by) if entry else []
+    by = [
+        name.strip()
+        for text in options.by or []
+        for name in ([text] if find_header(inputs[0].frame, text) else text.split(","))
+    ] or list(entry.by if entry else ())
     if options.command in ("test", "report") and not entry:
-        frame, by, notes = lengthened(inputs[0].frame, options)
+        frame, endpoints, notes = lengthened(inputs[0].frame, by, options)
+        by += [name for name in endpoints if name not in [find_header(frame, n) for n in by]]
         issue_warnings(notes)
         if notes:
             inputs[0] = inputs[0]._replace(frame=frame, notes=[*inputs[0].notes, *notes])
             inputs[1:] = [
-                each._replace(frame=with_response(lengthened(each.frame, options)[0]))
+                each._replace(frame=with_response(lengthened(each.frame, by, options)[0]))
                 for each in inputs[1:]
             ]
     frames = [each.frame for each in inputs]
-    by = [
-        name.strip()
-        for text in options.by or []
-        for name in ([text] if find_header(frames[0], text) else text.split(","))
-    ] or by
     if options.command == "history" and options.year is None:
         options.year = find_header(frames[-1], "year")
     formula = options.formula or (entry.formula if entry else guess_formula(frames, by, options))

@@ -8,6 +8,7 @@ from scipy import stats
 
 import htcontrol as ht
 from tests.examples import shared
+from tests.send_packages import write
 
 CELLS = "micronucleated / cells ~ dose | study"
 CALLS = {
@@ -135,3 +136,18 @@ def test_the_report_of_cells_gives_it_too(run, tmp_path, command):
     for name, words in (("a.csv", "is clearly positive"), ("b.csv", "give no call")):
         assert run(command, name, "--formula", CELLS, "-o", "a.html")[0] == 0
         assert words in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_reshaping_never_pools_findings_or_takes_a_named_column_for_one(run):
+    wide = pd.DataFrame({"dose": [0, 1] * 4, "lab": [0] * 4 + [1] * 4, "a": [0, 1] * 4})
+    wide.to_csv("one.csv", index=False)
+    wide.assign(b=1).to_csv("two.csv", index=False)
+    assert len(json.loads(run("test", "one.csv", "--by", "lab", "--json")[1])) == 2
+    flags = ["--by", "lab", "--formula", "affected ~ dose", "--json"]
+    assert [row["finding"] for row in json.loads(run("test", "two.csv", *flags)[1])] == list("aabb")
+
+
+def test_with_a_formula_a_tumor_file_is_a_plain_table(run, tmp_path):
+    write(tmp_path / "a", {"tumor": pd.DataFrame({"DOSEGP": [0, 1], "X": [1, 9], "N": 50})})
+    found = json.loads(run("test", "a/tumor.xpt", "--formula", "x / n ~ dosegp", "--json")[1])
+    assert found["pvalue"] == pytest.approx(stats.fisher_exact([[9, 41], [1, 49]], "greater")[1])

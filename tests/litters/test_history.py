@@ -102,13 +102,14 @@ def test_history_in_totals_is_refused():
         run(pd.concat([data[data["study"] == 0], totals]))
 
 
-def test_the_micronucleus_studies_of_the_validation_page():
+def test_the_hens_eggs_of_the_validation_page():
     now, past = (
         pd.read_csv(shared(f"studies/het_mn_{name}.csv")) for name in ("current", "history")
     )
     options = {"alternative": "increasing", "scores": {"NC": 0, "D1": 1, "D2": 2, "D3": 3}}
     with pytest.warns(ht.HistoryConflictWarning):
         eggs = ht.litter_trend_test("MN ~ Dose | labrun", now, history=past, trials=1000, **options)
+    assert eggs.pvalue < 1e-6
     assert eggs.history["affected"].sum() == past["MN"].sum()
     doses, rng = now["Dose"].map(options["scores"]).to_numpy(), np.random.default_rng(1)
     dealt = rng.permuted(np.tile(doses, (20_000, 1)), axis=1) @ now["MN"].to_numpy()
