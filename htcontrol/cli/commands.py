@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from htcontrol.cli import others, send, trend
+from htcontrol.cli import others, trend
 from htcontrol.cli.output import deliver
 from htcontrol.cli.reading import is_send_source, is_transport, read_request
 from htcontrol.report import writing
@@ -17,6 +17,8 @@ def run(options: Namespace) -> tuple[str, list[str]]:
     testing = options.command in ("test", "report")
     as_table = options.formula and is_transport(options.source)
     if testing and is_send_source(options.source) and not as_table:
+        from htcontrol.cli import send  # which loads the models
+
         return deliver(send.answer(options), options), []
     request = read_request(options)
     notes = [note.text for each in request.inputs for note in each.notes if not note.warning]

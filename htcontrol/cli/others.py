@@ -9,16 +9,13 @@ import pandas as pd
 
 from htcontrol.background.evaluation import evaluate_history
 from htcontrol.background.prediction_limits import prediction_limits
-from htcontrol.bioassay import criteria
 from htcontrol.bioassay.endpoints import split_endpoints
-from htcontrol.cli.output import Answer
+from htcontrol.cli.output import Answer, load_pages
 from htcontrol.cli.parser import parse_options
-from htcontrol.cli.reading import past_controls
 from htcontrol.cli.values import number_list
 from htcontrol.errors import DataError, issue_warnings
 from htcontrol.litters.api import litter_trend_test
-from htcontrol.litters.result import LitterTest, are_cells
-from htcontrol.report import document, records
+from htcontrol.report import records
 from htcontrol.report.request import Request
 from htcontrol.strata.api import mantel_haenszel
 from htcontrol.study.reader import Reader
@@ -91,14 +88,8 @@ def answer(request: Request, options: Namespace) -> Answer:
         table = pd.concat(parts, ignore_index=True)
         return {options.command: table[[*request.by, *table.columns.drop(request.by)]]}
 
-    def judged(part: Request, result: Any) -> criteria.Criteria | None:
-        if isinstance(result, LitterTest) and are_cells(result.litters["fetuses"]):
-            return criteria.for_cells(result, past_controls(part), options.seed)
-        return None
-
     def page() -> str:
-        sections = [(title, result, judged(part, result)) for _, title, part, result in found]
-        return document.results_page(sections, request.provenance(own))
+        return load_pages().results([each[1:] for each in found], request.provenance(own))
 
     return Answer(text, fields, tables, page)
 

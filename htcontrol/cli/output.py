@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -17,6 +18,13 @@ class Answer(NamedTuple):
     fields: Callable[[], Any]
     tables: Callable[[], dict[str, pd.DataFrame]]  # by sheet; a CSV file holds the first
     page: Callable[[], str]
+
+
+def load_pages() -> ModuleType:
+    """Only a report waits for the models and the plots to load."""
+    from htcontrol.cli import pages
+
+    return pages
 
 
 def deliver(answer: Answer, options: Namespace) -> str:

@@ -2,19 +2,12 @@
 
 from argparse import Namespace
 
-import pandas as pd
-
 from htcontrol import arguments
-from htcontrol.bioassay import criteria
-from htcontrol.bioassay.findings import has_clusters, highlight
 from htcontrol.bioassay.run import run_screen
-from htcontrol.cli.output import Answer
-from htcontrol.cli.reading import past_controls
+from htcontrol.cli.output import Answer, load_pages
 from htcontrol.cli.values import read_adjust, read_combine, trend_settings, warn_idle
 from htcontrol.errors import DataError, issue_warnings
-from htcontrol.litters.api import litter_trend_test
-from htcontrol.litters.result import are_cells
-from htcontrol.report import document, printing, records, writing
+from htcontrol.report import printing, records, writing
 from htcontrol.report.request import Provenance, Request
 from htcontrol.study.reader import Reader
 from htcontrol.study.reading import read_study
@@ -39,17 +32,6 @@ def answer(request: Request, options: Namespace) -> Answer:
     def analysis() -> Analysis:
         return analyse_aloud(read_study(reader), options.method, Settings.read(**settings))
 
-    def page(test: Analysis, comparison: pd.DataFrame | None) -> str:
-        judged, study, rows = None, test.study, test.study.rows
-        if "scale" in study.family.options and study.layout.simple:
-            judged = criteria.for_plates(test, past_controls(request))
-        elif has_clusters(study) and study.layout.simple and are_cells(rows.sizes):
-            now = rows.study == 0
-            cells = {"dose": rows.doses[now], "events": rows.events[now], "cells": rows.sizes[now]}
-            alone = litter_trend_test("events / cells ~ dose", cells, calibrate=False)
-            judged = criteria.for_cells(alone, past_controls(request), options.seed)
-        return document.single_page(highlight("Result", test), comparison, judged, source)
-
     if not options.all:
         found = analysis()
         test = TrendTest(found)
@@ -57,7 +39,7 @@ def answer(request: Request, options: Namespace) -> Answer:
             lambda: str(test.summary()),
             lambda: records.fields(test),
             lambda: {"htcontrol": test.to_frame()},
-            lambda: page(found, None),
+            lambda: load_pages().single(found, None, request, source),
         )
     if options.output is None and options.method != "exchangeable":
         warn_idle(options, ["method"], "--all compares every method")
@@ -66,7 +48,7 @@ def answer(request: Request, options: Namespace) -> Answer:
         lambda: str(printing.comparison(table)),
         lambda: records.rows(table),
         lambda: {"htcontrol": table},
-        lambda: page(analysis(), table),
+        lambda: load_pages().single(analysis(), table, request, source),
     )
 
 
@@ -89,5 +71,5 @@ def _screen(
         lambda: str(printing.screening(table, by)),
         lambda: records.rows(table),
         lambda: {"htcontrol": table},
-        lambda: document.screen_page(found, by, adjust, source),
+        lambda: load_pages().screen(found, by, adjust, source),
     )

@@ -16,6 +16,7 @@ _WORK = (2e6, 16e6)
 # The same for tables so improbable that their logarithm nears the end of double precision.
 _DEPTH = (500.0, 650.0)
 _STRATUM_EVENTS = (40, 80)  # the same for strata, by the events of the largest
+_LISTED = 60  # events of two groups
 _MOST_DOSES = 1000  # with more, no table is attempted
 
 
@@ -34,6 +35,8 @@ def within_scores(family: Family, doses: Array, sizes: Array, events: Array) -> 
 def _scores(family: Family, doses: Array, sizes: Array, events: Array) -> Array:
     if len(doses) > _MOST_DOSES:
         return saddlepoint.normal_scores(family, doses, sizes, events, 1e-9 * doses[-1])
+    if len(doses) == 2 and len(events) == 1 and events.sum() <= _LISTED:
+        return _two_groups(family, sizes, events[0])
     law, totals = exact.ConditionalLaw(family, doses, sizes), events.sum(axis=1)
     depth = -family.log_pmf(events, sizes, totals[:, None] / sizes.sum()).sum(axis=1)
     work = law.work(totals, depth - np.log(exact.NEGLIGIBLE))
@@ -50,6 +53,17 @@ def _scores(family: Family, doses: Array, sizes: Array, events: Array) -> Array:
         rough = saddlepoint.normal_scores(family, doses, sizes, events[members], law.unit)
         scores[members] += share[members] * (rough - scores[members])
     return scores
+
+
+def _two_groups(family: Family, sizes: Array, events: Array) -> Array:
+    """List the tables, as a report's thousands of pairwise tests can."""
+    second = np.arange(events.sum() + 1)
+    tables = np.column_stack([second[::-1], second])
+    tables = tables[(tables <= np.ceil(family.ceiling * sizes)).all(axis=1)]
+    logs = family.log_pmf(tables, sizes, events.sum() / sizes.sum()).sum(axis=1)
+    sides = np.sign(tables[:, 1] - events[1]).astype(int) + 1
+    chances = np.bincount(sides, np.exp(logs - logs.max()), 3)
+    return mid_score(*(chances / chances.sum())[:, None])
 
 
 def scaled_scores(doses: Array, sizes: Array, events: Array, scale: Array) -> Array:
