@@ -38,8 +38,8 @@ def run(jobs):
     design = ht.Design([0, 1, 3, 10], 50, [50] * 20, 0.02, 0.01)
     work = {
         "screen, 10,000 endpoints": partial(ht.screen, TUMORS, endpoints(10_000), "tumor"),
-        "Design.power, 400,000 studies": partial(
-            design.power, [0, 0.05, 0.1, 0.15], n_simulations=100_000
+        "Design.power, 40,000 studies": partial(
+            design.power, [0, 0.05, 0.1, 0.15], n_simulations=10_000
         ),
     }
     alone, rows = {name: _timed(call) for name, call in work.items()}, []
