@@ -22,7 +22,7 @@ class Controls:
 
     family: Family
     history: Array  # events, (batch, groups)
-    sizes: Array
+    sizes: Array  # shared or, for a fit by likelihood, a row for each member
     role: Role = "absent"  # how the current study enters
     current: Any = 0.0  # its events, (batch,)
     size: Any = 0.0  # one number, or one for each member
@@ -36,7 +36,12 @@ class Controls:
             return self
         current = self.current if self.role == "absent" else self.current[members]
         size = self.size[members] if np.ndim(self.size) else self.size
-        return replace(self, history=self.history[members], current=current, size=size)
+        sizes = self.sizes[members] if self.sizes.ndim > 1 else self.sizes
+        return replace(self, history=self.history[members], sizes=sizes, current=current, size=size)
+
+    def weighted_size(self, shares: Array) -> Array:
+        """Total each member's historical sizes, each times its share."""
+        return shares @ self.sizes if self.sizes.ndim == 1 else (shares * self.sizes).sum(axis=1)
 
     def current_share(self, k: Array) -> Any:
         """Return the weight of one current animal or plate in the equation for the mean."""
@@ -47,12 +52,14 @@ class Controls:
         shares = 1 / self.family.inflation(self.sizes, k[:, None])
         share = self.current_share(k)
         events = np.einsum("ij,ij->i", shares, self.history) + share * self.current
-        return self.family.balance(events, shares @ self.sizes, share * self.size, self.drift)
+        return self.family.balance(
+            events, self.weighted_size(shares), share * self.size, self.drift
+        )
 
     def pooled_mean(self) -> Array:
         """Return the mean at zero dispersion."""
-        events = self.history @ np.ones(len(self.sizes)) + self.current
-        return self.family.balance(events, self.sizes.sum(), self.size, self.drift)
+        events = self.history @ np.ones(self.history.shape[1]) + self.current
+        return self.family.balance(events, self.sizes.sum(axis=-1), self.size, self.drift)
 
     def current_mean(self, mean: Array) -> Array:
         """Return the current study's prior mean."""
@@ -68,11 +75,8 @@ class Controls:
             means = np.repeat(means, events.shape[1], axis=1)
             means[:, -1] = self.current_mean(mean)
         if np.ndim(self.size):
-            return (
-                events,
-                np.column_stack([np.tile(self.sizes, (len(events), 1)), self.size]),
-                means,
-            )
+            sizes = np.broadcast_to(self.sizes, self.history.shape)
+            return events, np.column_stack([sizes, self.size]), means
         return events, np.concatenate([self.sizes, [self.size]]), means
 
 

@@ -49,11 +49,13 @@ def left_out_pvalues(controls: ControlGroups) -> Array:
     events, sizes = controls.events / effects, controls.sizes / effects
     if count < 3 or family.variance(pooled := events.sum() / sizes.sum()) <= 0:
         return np.full(count, np.nan if count < 3 else 1.0)
-    tails = np.ones(count)
-    for i, (size, effect) in enumerate(zip(controls.sizes, effects, strict=True)):
-        mean, k, _ = moment_estimates(family, np.delete(events, i)[None], np.delete(sizes, i))
-        mean = np.where(family.variance(mean) > 0, mean, pooled)
-        k = k * effect + (effect - 1) / size
-        below, at, above = family.predictive(controls.events[i : i + 1], size, mean, k)
-        tails[i] = min((np.minimum(below, above) + at)[0], 0.5)
+    others = (
+        moment_estimates(family, np.delete(events, i)[None], np.delete(sizes, i))[:2]
+        for i in range(count)
+    )
+    mean, k = np.hstack([*others])
+    mean = np.where(family.variance(mean) > 0, mean, pooled)
+    k = k * effects + (effects - 1) / controls.sizes
+    below, at, above = family.predictive(controls.events, controls.sizes, mean, k)
+    tails = np.minimum(np.minimum(below, above) + at, 0.5)
     return 2 * special.stdtr(count - 2, special.ndtri(np.maximum(tails, 1e-300)))

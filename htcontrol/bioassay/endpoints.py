@@ -123,6 +123,10 @@ class _Shortcut:
     def __init__(self, reader: Reader, first: Reader, study: Study) -> None:
         self.tables, self.known, name = reader.tables, dict[bytes, Study](), study.rows.response
         size, fatal = study.rows.size_name or "", first.fatal
+        self.labels = [  # a range is slow to take from
+            pd.Index(own.to_numpy(), name=own.name) if isinstance(own, pd.RangeIndex) else own
+            for own in (table.frame.index for table in self.tables)
+        ]
         self.usable = bool(
             all(table.has(name) for table in self.tables)
             and name not in (*study.terms.covariates, study.rows.dose_name, *first.parsed.groups)
@@ -180,8 +184,6 @@ class _Shortcut:
             if not np.isin(fatal[events > 0], (0, 1)).all() or rows.times is None:
                 return None
             rows = replace(rows, fatal=fatal == 1)
-        first, *others = (
-            t.frame.index[at] for t, at in zip(self.tables, endpoint.rows, strict=True)
-        )
+        first, *others = (own[at] for own, at in zip(self.labels, endpoint.rows, strict=True))
         index = first.append(others) if others else first
         return with_events(pattern, replace(rows, events=events, index=index))

@@ -1,6 +1,6 @@
 """Analyse every finding of a SEND study, as its report shows them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from htcontrol.numerics.parallel import watched
 from htcontrol.study.reader import Reader
 from htcontrol.study.study import Study
 from htcontrol.trend.analysis import Analysis, pair_pvalues
+from htcontrol.trend.batches import finish_many
 from htcontrol.trend.methods.registry import named_method
 from htcontrol.trend.result import TrendTest
 from htcontrol.trend.settings import Settings
@@ -27,6 +28,7 @@ from htcontrol.trend.survival import poly_k_sizes
 
 BY = ["sex", "organ", "finding"]
 SEXES = {"M": "Males", "F": "Females"}
+_PAIRED_AT_ONCE = 100
 _RATES = (
     "dose",
     "affected",
@@ -58,12 +60,25 @@ def title(sex: str, organ: str, finding: str) -> str:
     return f"{SEXES.get(sex, sex)}, {organ}: {finding}"
 
 
-def _rates(test: Analysis, terminal: Array) -> list[dict[str, float]]:
+def _pairwise(tests: list[Analysis]) -> Iterator[dict[float, tuple[float, float]]]:
+    """Yield each finding's pairwise p-values by dose. Many findings' pairs are tested at once."""
+    for start in range(0, len(tests), _PAIRED_AT_ONCE):
+        setups = [
+            {dose: pair for dose, pair in test.pair_setups() if pair}
+            for test in tests[start : start + _PAIRED_AT_ONCE]
+        ]
+        found = iter(finish_many([pair for own in setups for pair in own.values()]))
+        for own in setups:
+            yield {dose: pair_pvalues(next(found)) for dose in own}
+
+
+def _rates(
+    test: Analysis, terminal: Array, pairs: Mapping[float, tuple[float, float]]
+) -> list[dict[str, float]]:
     """Return the NTP's rates of each dose group."""
     rows = test.study.rows
     now = rows.study == 0
     doses, events, days, end = rows.doses[now], rows.events[now], rows.times[now], terminal[now]  # type: ignore[index]
-    pairs = {dose: pair_pvalues(pair) for dose, pair in test.pairs()}
     adjusted = poly_k_sizes(test.study, test.settings)
     found = []
     for dose, size in zip(np.unique(doses).tolist(), adjusted, strict=False):
@@ -133,9 +148,9 @@ def analyse_study(
     )
     seen = {row: test for row, test in tested.items() if test.study.dose_groups[1].any()}
     years = {package.study: package.facts["year"] for package in selection.history}
-    rates, evaluations = {}, {}
+    rates, evaluations, pairwise = {}, {}, _pairwise(list(seen.values()))
     for row, test in watched(seen.items(), "Tabulating", len(seen)):
-        rates[row] = _rates(test, terminal[test.study.rows.index])
+        rates[row] = _rates(test, terminal[test.study.rows.index], next(pairwise))
         if test.study.rows.study.any():
             evaluations[row] = _evaluation(test.study, years)
     highlights = {

@@ -103,7 +103,7 @@ class Binomial(Family):
     def undrifted_size(self, events: Array, size: float, ratio: Array) -> Array:
         return events + ratio * (size - events)
 
-    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
+    def predictive(self, events: Array, size: Array | float, mean: Array, k: Array) -> Split:
         return beta_binomial(events, size, mean, k)
 
     def stabilized(self, rates: Array) -> Array:

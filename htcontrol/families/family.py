@@ -176,7 +176,7 @@ class Family(ABC):
         """Return the log-likelihood of studies whose cells have effects, with its derivatives."""
 
     @abstractmethod
-    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
+    def predictive(self, events: Array, size: Array | float, mean: Array, k: Array) -> Split:
         """Return the chances of fewer, as many and more events."""
 
     @abstractmethod

@@ -93,7 +93,7 @@ class Poisson(Family):
     def undrifted_size(self, events: Array, size: float, ratio: Array) -> Array:
         return ratio * size
 
-    def predictive(self, events: Array, size: float, mean: Array, k: Array) -> Split:
+    def predictive(self, events: Array, size: Array | float, mean: Array, k: Array) -> Split:
         return negative_binomial(events, size, mean, k)
 
     def stabilized(self, rates: Array) -> Array:

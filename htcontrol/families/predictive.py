@@ -32,17 +32,23 @@ def beta_binomial_ratios(x: Array, size: Any, mean: Any, k: Any) -> Array:
     return left * (mean + k * x) / ((x + 1) * (1 - mean + k * np.maximum(left - 1, 0)))
 
 
-def beta_binomial(events: Array, size: float, mean: Array, k: Array) -> Split:
-    """Split the beta-binomial distribution at `events`."""
-    mean = np.clip(mean, _EDGE, 1 - _EDGE)
-    if size > _LONGEST_TABLE:
-        members = zip(events, mean, k, strict=True)
-        below, at, above = np.transpose([_integrated(x, size, m, g) for x, m, g in members])
+def beta_binomial(events: Array, size: Array | float, mean: Array, k: Array) -> Split:
+    """Split the beta-binomial distribution at `events`. Each member may have its own size."""
+    mean, sizes = np.clip(mean, _EDGE, 1 - _EDGE), np.asarray(size)
+    if sizes.min() > _LONGEST_TABLE:
+        members = zip(events, np.broadcast_to(size, len(events)), mean, k, strict=True)
+        below, at, above = np.transpose([_integrated(*member) for member in members])
         return below, at, above
-    x = np.arange(np.ceil(size) + 1)
-    pmf = pmf_from_ratios(beta_binomial_ratios(x[:-1], size, mean[:, None], k[:, None]))
-    seen = events[:, None]
-    return (pmf * (x < seen)).sum(1), (pmf * (x == seen)).sum(1), (pmf * (x > seen)).sum(1)
+    if sizes.max() > _LONGEST_TABLE:
+        split = np.zeros((3, len(events)))
+        for own in (sizes > _LONGEST_TABLE, sizes <= _LONGEST_TABLE):
+            split[:, own] = beta_binomial(events[own], sizes[own], mean[own], k[own])
+        return split[0], split[1], split[2]
+    x, sizes = np.arange(np.ceil(sizes.max()) + 1), sizes[..., None]
+    pmf = pmf_from_ratios(beta_binomial_ratios(x[:-1], sizes, mean[:, None], k[:, None]))
+    seen, possible = events[:, None], x < sizes + 1
+    above = (pmf * ((x > seen) & possible)).sum(1)
+    return (pmf * (x < seen)).sum(1), (pmf * (x == seen)).sum(1), above
 
 
 def _integrated(events: float, size: float, mean: float, k: float) -> tuple[float, float, float]:
@@ -75,7 +81,7 @@ def _cut(x: float, size: float, mean: float, k: float) -> tuple[float, float]:
     return (over, under) if size * k < 1 else (under, over)
 
 
-def negative_binomial(events: Array, size: float, mean: Array, k: Array) -> Split:
+def negative_binomial(events: Array, size: Array | float, mean: Array, k: Array) -> Split:
     """Split the negative binomial distribution at `events`."""
     expected, poisson = np.maximum(size * mean, 1e-300), size * k < 1e-9
     odds = np.where(poisson, 1.0, size * k)

@@ -54,10 +54,6 @@ def check_unweighted(table: Table, response: Response, keep: Array, notes: list[
         unused = [name for name in unused if any(p.fullmatch(str(name).strip()) for p in named)]
     if not unused or not keep.any():
         return
-    # In a frequency table no two rows are alike, though they share all but their outcome.
-    keys = pd.DataFrame({name: distinct(column)[0] for name, column in table.used.items()})[keep]
-    shared = keys.drop(columns=[response.name, response.size_name], errors="ignore")
-    tabulated = not keys.duplicated().any() and shared.duplicated(keep=False).mean() > 0.5
     doubts = []
     for name in unused:
         column, label = table.frame[name], str(name).strip()
@@ -68,6 +64,7 @@ def check_unweighted(table: Table, response: Response, keep: Array, notes: list[
             continue
         strong, weak = _FREQUENCY.fullmatch(label), single and _TALLY.fullmatch(label)
         advice = f"Pass weights={label!r}, or weights=1 if each row counts once."
+        tabulated = _is_tabulated(table, response, keep)
         if tabulated and (strong or (weak and not label.lower().startswith("w"))):
             raise DataError(
                 f"This is a frequency table: no two rows are alike, and {label!r} says how often "
@@ -80,6 +77,17 @@ def check_unweighted(table: Table, response: Response, keep: Array, notes: list[
             text = f"Each row counts once, but {label!r} may say how often it occurs. {advice}"
             doubts.append(Note(text, UserWarning))
     notes += doubts[:1]
+
+
+def _is_tabulated(table: Table, response: Response, keep: Array) -> bool:
+    """In a frequency table no two rows are alike, though they share all but their outcome."""
+    whole = shared = np.zeros(keep.sum(), int)
+    for name, column in table.used.items():
+        codes, values = distinct(column)
+        whole = pd.factorize(whole * (len(values) + 1) + codes[keep])[0]
+        if name not in (response.name, response.size_name):
+            shared = pd.factorize(shared * (len(values) + 1) + codes[keep])[0]
+    return bool(whole.max() == len(whole) - 1 and (np.bincount(shared)[shared] > 1).mean() > 0.5)
 
 
 def _is_rate(values: Array, response: Response, keep: Array) -> bool:

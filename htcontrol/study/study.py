@@ -40,6 +40,8 @@ class Study:
     def dose_groups(self) -> tuple[Array, Array, Array]:
         """Doses, events and sizes of the current study, pooled over covariates."""
         current = slice(self.layout.groups)
+        if (np.diff(self.doses[current]) > 0).all():
+            return self.doses[current], self.events[current], self.layout.sizes[current]
         doses, group = np.unique(self.doses[current], return_inverse=True)
         events, sizes = (np.bincount(group, c[current]) for c in (self.events, self.layout.sizes))
         return doses, events, sizes

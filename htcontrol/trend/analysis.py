@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Analysis:
     @cached_property
     def tipping_point(self) -> float | None:
         """The drift at which the p-value reaches the level of the conclusion."""
-        return self.drift.tipping_point(LEVEL)
+        return self.drift.tipping_point(LEVEL) if self.method.borrows else None
 
     @property
     def stands_alone(self) -> bool:
@@ -79,6 +80,10 @@ class Analysis:
 
     def pairs(self) -> Iterator[tuple[float, "Analysis | None"]]:
         """Test each dose against the control. There is no test with nothing to compare."""
+        return ((dose, pair and pair.finish()) for dose, pair in self.pair_setups())
+
+    def pair_setups(self) -> Iterator[tuple[float, "Setup | None"]]:
+        """Make those tests ready. Every pair has the same control, and so the same check."""
         rows, settings = self.study.rows, self.settings
         if rows.times is not None and not settings.study_length:  # every pair has the study's end
             early = SACRIFICE * ("fatal" in self.method.takes)
@@ -86,12 +91,12 @@ class Analysis:
                 settings, study_length=rows.times[rows.study == 0].max() * (1 - early)
             )
         untreated = rows.doses == 0
-        known = (self.check, None)  # every pair has the same control
         for dose in np.unique(rows.doses[~untreated]).tolist():
-            pair = (
-                with_rows(self.study, untreated | (rows.doses == dose)) if untreated.any() else None
-            )
-            yield dose, None if pair is None else analyse(pair, self.method.symbol, settings, known)
+            if not untreated.any():
+                yield dose, None
+                continue
+            pair = with_rows(self.study, untreated | (rows.doses == dose))
+            yield dose, set_up(pair, self.method.symbol, settings, self.check)
 
     @property
     def scale(self) -> float:
@@ -131,37 +136,48 @@ def choose_method(fits: Fits, wanted: str, settings: Settings) -> tuple[Method, 
     return method, notes
 
 
-def analyse(
-    study: Study,
-    wanted: str,
-    settings: Settings,
-    known: tuple[Agreement | None, Outcome | None] | None = None,
-) -> Analysis:
-    """Test a study. The caller decides whether the notes also become warnings.
+class Setup(NamedTuple):
+    """A study that is ready to test: all of an analysis but its outcome."""
 
-    `known` is the check of history and the method's outcome, where they are at hand.
-    """
+    study: Study
+    settings: Settings
+    fits: Fits
+    method: Method
+    check: Agreement | None
+    notes: list[Note]
+
+    def finish(self, outcome: Outcome | None = None) -> Analysis:
+        """Run the test, or take the outcome that a batch gave."""
+        study, settings, fits, method, check, notes = self
+        if outcome is None:
+            outcome = run_tests(fits, [method], settings.alternative, settings.plan(study))[method]
+        notes = [*notes, *outcome_notes(fits, method, outcome)]
+        return Analysis(study, settings, fits, method, outcome, check, notes)
+
+
+def set_up(study: Study, wanted: str, settings: Settings, check: Agreement | None = None) -> Setup:
+    """Choose the method, and compare the control with history unless that `check` is at hand."""
     fits, notes = prepare(study, settings, "fatal" in named_method(study.family, wanted).takes)
     if others := sorted(study.terms.dosed - {study.terms.tested}):
         text = f"The dose is in {listing(others)} too, so this tests only what its own term adds."
         notes.append(Note(text))
     method, remarks = choose_method(fits, wanted, settings)
     notes += remarks
-    check, outcome = known or (predictive_check(fits), None)
+    check = check or predictive_check(fits)
     if method.borrows and (conflicts := conflict_notes(study.family, check, settings.on_conflict)):
         notes += conflicts
         if settings.on_conflict == "drop":
-            method, outcome = COCHRAN_ARMITAGE.configured(fits.layout, None), None
+            method = COCHRAN_ARMITAGE.configured(fits.layout, None)
     elif method.borrows and check is None and study.layout.study.any():
         text = "No concurrent control can be compared with history, so drift would go unseen."
         if study.layout.control.any():
             text = "No historical study shares this one's covariates, so it borrows no mean."
         notes.append(Note(text))
-    outcome = (
-        outcome or run_tests(fits, [method], settings.alternative, settings.plan(study))[method]
-    )
-    analysis = Analysis(study, settings, fits, method, outcome, check, notes)
-    notes += outcome_notes(fits, method, outcome)
     if settings.on_conflict == "drop" and check is None:
         notes.append(no_effect("on_conflict='drop'", "no control can be compared with history"))
-    return analysis
+    return Setup(study, settings, fits, method, check, notes)
+
+
+def analyse(study: Study, wanted: str, settings: Settings) -> Analysis:
+    """Test a study. The caller decides whether the notes also become warnings."""
+    return set_up(study, wanted, settings).finish()

@@ -199,10 +199,14 @@ class Run:
 
 
 def batch_outcomes(
-    fits: Fits, method: Method, alternative: Alternative, tails: Sequence[Tail | None]
+    fits: Fits,
+    method: Method,
+    alternative: Alternative,
+    tails: Sequence[Tail | None],
+    statistic: Statistic | None = None,
 ) -> list[Outcome]:
     """Return each member's answer. Without a tail, or without information, it is asymptotic."""
-    statistic = method.statistic(fits)
+    statistic = statistic or method.statistic(fits)
     informative = statistic.variance > 0
     plain = np.where(informative, method.asymptotic(fits, statistic, alternative), 1.0)
     numbers = np.array([*statistic[:4], plain]).T.tolist()

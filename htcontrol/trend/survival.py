@@ -1,5 +1,6 @@
 """What its time on study makes of an animal: a poly-k weight, and an interval for Peto's test."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -60,8 +61,7 @@ def with_survival(study: Study, settings: Settings, weighted: bool) -> tuple[Fit
         asked=asked,
         weighted=weighted,
     )
-    sizes = np.maximum(np.floor(unrounded + 0.5 + 1e-9), 1.0)
-    fits = Fits(replace(layout, sizes=sizes, animals=animals), study.events[None])
+    fits = Fits(replace(layout, sizes=_rounded(unrounded), animals=animals), study.events[None])
     if weighted:
         return fits, _poly_k_notes(study, settings, times, longest)
     fatal = int((animals.fatal * animals.tumors).sum())
@@ -70,6 +70,34 @@ def with_survival(study: Study, settings: Settings, weighted: bool) -> tuple[Fit
         f"{cut}."
     )
     return fits, [Note(text), *_length_notes(times[current], settings.study_length)]
+
+
+def _rounded(sizes: Array) -> Array:
+    return np.maximum(np.floor(sizes + 0.5 + 1e-9), 1.0)
+
+
+def with_same_lives(studies: Sequence[Study], settings: Settings, first: Fits) -> list[Fits]:
+    """Weight the endpoints of one set of animals, without history, as the first was weighted."""
+    layout, animals, cell = first.layout, first.layout.animals, studies[0].cell
+    assert animals is not None
+    order = np.lexsort([_risks(studies[0].rows, settings)[2], cell])
+    # Among animals of one dose and risk, those with the tumor come last.
+    ties = np.cumsum(
+        (np.diff(animals.risk, prepend=0) != 0) | (np.diff(cell[order], prepend=0) > 0)
+    )
+    tumors = np.array([study.rows.events for study in studies])[:, order]
+    tumors = np.sort(tumors + 2 * ties, axis=1) - 2 * ties
+    starts = (animals.counts.cumsum() - animals.counts).astype(int)
+    sizes = np.maximum(np.add.reduceat(np.maximum(tumors, animals.risk), starts, axis=1), 1e-6)
+    return [
+        Fits(
+            replace(layout, sizes=whole, animals=animals._replace(tumors=own, sizes=unrounded)),
+            study.events[None],
+        )
+        for study, own, unrounded, whole in zip(
+            studies, tumors, sizes, _rounded(sizes), strict=True
+        )
+    ]
 
 
 def asks_for_peto(rows: Rows, settings: Settings) -> bool:

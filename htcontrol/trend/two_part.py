@@ -4,7 +4,7 @@ It is this package's own, and the manual's page on methods derives it. One part 
 within the study, given its total. The other is that total, set against history.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -21,6 +21,11 @@ from htcontrol.trend.within import scaled_scores, stratified_score, within_score
 
 # A trend leaves a·Z_b − b·Z_w standard normal. Beyond its upper decile, it is taken for drift.
 LIMIT = 1.28
+
+# What differs between the members of a batch. Studies of one design share some of it.
+_OF_CONTROLS = ("history", "current", "scale", "sizes", "size")
+_OF_EVIDENCE = ("within", "df", "centre", "spread")
+_SHARED = ("sizes", "size", "centre", "spread")
 
 
 class Parts(NamedTuple):
@@ -68,8 +73,8 @@ class Evidence:
 
     controls: null_fit.Controls  # the historical groups, and the current study as one
     within: Array
-    centre: float  # the mean dose
-    spread: float  # the sum of squares about it
+    centre: Any  # the mean dose: one number, or one for each member
+    spread: Any  # the sum of squares about it
     df: Array
     solve: Callable[[null_fit.Controls], null_fit.NullFit]
 
@@ -106,16 +111,30 @@ class Evidence:
         solve = _by_moments if layout.plates else null_fit.maximum_likelihood
         return cls(controls, within, centre, spread, df, solve)
 
+    @classmethod
+    def join(cls, singles: Sequence["Evidence"]) -> "Evidence":
+        """Make a batch of studies that have no scale, and as many historical groups each."""
+
+        def stacked(owners: Sequence[Any], names: tuple[str, ...]) -> dict[str, Any]:
+            columns = {name: np.array([getattr(own, name) for own in owners]) for name in names}
+            return {
+                name: column if name in _SHARED else column[:, 0]
+                for name, column in columns.items()
+            }
+
+        controls = [single.controls for single in singles]
+        joined = replace(controls[0], **stacked(controls, _OF_CONTROLS))
+        return replace(singles[0], controls=joined, **stacked(singles, _OF_EVIDENCE))
+
     def take(self, members: Array) -> "Evidence":
         """Keep, or repeat, some members of the batch."""
-        controls = self.controls
-        own = {name: getattr(controls, name)[members] for name in ("history", "current", "scale")}
-        return replace(
-            self,
-            controls=replace(controls, **own),
-            within=self.within[members],
-            df=self.df[members],
-        )
+        shared = () if np.ndim(self.centre) else _SHARED
+
+        def taken(owner: Any, names: tuple[str, ...]) -> dict[str, Any]:
+            return {name: getattr(owner, name)[members] for name in names if name not in shared}
+
+        controls = replace(self.controls, **taken(self.controls, _OF_CONTROLS))
+        return replace(self, controls=controls, **taken(self, _OF_EVIDENCE))
 
     def parts(self, drift: Array | None = None, fit: null_fit.NullFit | None = None) -> Parts:
         """Return the parts, given each member's drift. `fit` is the null fit, if it is at hand."""
@@ -131,7 +150,7 @@ class Evidence:
             own_mean = family.shifted(mean, drift)[0]
             c = divide(family.variance(own_mean), family.variance(mean))
         own = c * size / family.inflation(c * size, k)  # w
-        past = (1 / family.inflation(controls.sizes, k[:, None])) @ controls.sizes  # W
+        past = controls.weighted_size(1 / family.inflation(controls.sizes, k[:, None]))  # W
         borrowed = divide(1.0, c * (k * family.retained(k) + 1 / past))
         chances = family.predictive(total, size, own_mean, c * k * scale + (scale - 1) / size)
         between = np.sign(self.centre) * mid_score(*chances) * np.sqrt(1 + own / past)

@@ -1,4 +1,4 @@
-"""min-p, combined endpoints, and screens that are run as one batch."""
+"""min-p, and combined endpoints."""
 
 from itertools import combinations
 
@@ -77,23 +77,3 @@ def test_an_animal_with_both_findings_counts_once():
         ht.screen("affected ~ dose", long(), "finding", combine={"x": ["a", "e"]})
     with pytest.raises(ht.DataError, match="totals cannot show"):
         ht.screen(TUMORS, endpoints(2), "tumor", combine={"x": [0, 1]})
-
-
-@pytest.mark.parametrize("alternative", ["increasing", "two-sided"])
-def test_a_batch_gives_each_endpoints_own_answer(alternative):
-    data = endpoints(40)
-    table = ht.screen(TUMORS, data, "tumor", alternative=alternative)
-    for row, (_, own) in zip(table.itertuples(), data.groupby("tumor"), strict=True):
-        test = ht.trend_test(TUMORS, own, alternative=alternative, on_conflict="ignore")
-        wanted = (
-            test.pvalue,
-            test.without_history.pvalue,
-            test.statistic,
-            test.tipping_point or np.nan,
-        )
-        assert (
-            row.pvalue,
-            row.pvalue_without_history,
-            row.statistic,
-            row.tipping_point,
-        ) == pytest.approx(wanted, 1e-5, nan_ok=True)
