@@ -34,7 +34,7 @@ def test_each_command_gives_the_functions_answer_in_every_form(run, command, tmp
     assert (found["format_version"], found[field]) == (1, getattr(wanted, field))
     for name in ("a.csv", "a.xlsx", "a.html"):
         assert run(*words, "-o", name)[0] == 0
-    for table in (pd.read_csv("a.csv"), pd.read_excel("a.xlsx")):
+    for table in (pd.read_csv("a.csv"), pd.read_excel("a.xlsx", engine="openpyxl")):
         assert table[field][0] == pytest.approx(getattr(wanted, field))
     assert wanted.summary().title in (tmp_path / "a.html").read_text("utf-8")
 

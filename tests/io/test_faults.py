@@ -262,7 +262,7 @@ def test_a_transport_file_in_a_windows_code_page_is_read(tmp_path):
 
 def test_the_zeros_and_bytes_of_pandas_read_sas_are_understood(tmp_path, mice):
     transport(tmp_path, mice.astype(float).rename(columns={"historical": "old"}).assign(lab="a"))
-    frame = pd.read_sas(tmp_path / "a.xpt").rename(columns=str.lower)
+    frame = pd.read_sas(tmp_path / "a.xpt", encoding=None).rename(columns=str.lower)
     assert ht.trend_test("tumors ~ dose | old", frame).pvalue == ht.trend_test(TUMORS, mice).pvalue
 
 

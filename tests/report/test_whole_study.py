@@ -43,7 +43,7 @@ def test_the_tables_hold_the_screen_and_the_ntps_rates(folders, tmp_path, capsys
     assert "'" + LABEL in set(table["finding"])
 
     book = report(folders, tmp_path / "a.xlsx")
-    sheets = pd.read_excel(book, sheet_name=None)
+    sheets = pd.read_excel(book, sheet_name=None, engine="openpyxl")
     assert sheets["findings"][numbers].to_numpy() == pytest.approx(table[numbers].to_numpy())
     cells = [
         cell
@@ -82,6 +82,21 @@ def test_the_tables_hold_the_screen_and_the_ntps_rates(folders, tmp_path, capsys
         assert not row.dose or row.pvalue_without_history == pytest.approx(
             stats.fisher_exact(pair, "greater")[1]
         )
+
+
+def test_pairs_that_are_tested_together_have_their_own_pvalues(tmp_path):
+    folders = [
+        str(write(tmp_path / str(year), domains(f"S{year}", year, findings=many_findings(12))))
+        for year in (2025, 2019, 2021, 2023)
+    ]
+    found = pd.read_excel(report(folders, tmp_path / "a.xlsx"), "by dose", engine="openpyxl")
+    found = found[found["dose"] > 0]
+    assert len(found) > 40  # enough for a batch
+    endpoints = ht.read_send(folders).query("study == 'S2025' or dose == 0").groupby(BY)
+    for key, own in found.groupby(BY):
+        options = {"current": "S2025", "time": "day", "on_conflict": "ignore"}
+        test = ht.trend_test("affected ~ dose | study", endpoints.get_group(key), **options)
+        assert own["pvalue"].tolist() == pytest.approx(test.pairwise()["pvalue"].tolist())
 
 
 def test_the_page_opens_with_what_matters_and_records_its_inputs(folders, tmp_path):

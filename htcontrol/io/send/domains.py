@@ -110,6 +110,7 @@ def _sets(files: Files, dm: pd.DataFrame) -> tuple[pd.DataFrame, str]:
         sets.reindex(
             index=dm["SETCD"].astype(str), columns=["TRTDOS", "TRTDOSU", "TCNTRL", "TKDESC"]
         )
+        .astype("string")
         .fillna("")
         .astype(str)
         .set_axis(dm.index)
