@@ -28,6 +28,7 @@ from htcontrol.trend.batches import analyse_many
 from htcontrol.trend.settings import Settings
 
 _PORTION, _PORTION_ROWS = 250, 60_000  # fixed, so that the digits do not depend on the workers
+_QUICK = ("exchangeable", "cochran-armitage", "peto")  # the methods that need no resampling
 
 
 class Screen(NamedTuple):
@@ -95,9 +96,7 @@ def run_screen(
     endpoints, notes = split_endpoints(reader, by), reader.notes
     order = sorted(range(len(endpoints)), key=lambda i: [*map(folded, endpoints[i].labels)])
     rows_each = sum(map(len, reader.tables)) / len(endpoints)
-    resampled = settings.calibrate == "bootstrap" or (
-        settings.calibrate and method != "exchangeable"
-    )
+    resampled = settings.calibrate == "bootstrap" or (settings.calibrate and method not in _QUICK)
     size = int(np.clip(_PORTION_ROWS / rows_each, 1, 10 if resampled else _PORTION))
     starts = range(0, len(order), size)
     tasks = (

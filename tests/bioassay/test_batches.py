@@ -28,6 +28,9 @@ def animals(studies):
         f"f{i:02}": rng.random(len(wide)) < rate ** np.exp(shift[i] - 0.1 * wide["dose"])
         for i, rate in enumerate(rates)
     }
+    # The same table twice, from the top dose's first deaths and from its last.
+    top = wide["day"][wide["dose"] == 3].sort_values().index
+    found |= {"g-early": wide.index.isin(top[:3]), "g-late": wide.index.isin(top[-3:])}
     return ht.to_long(wide.assign(**found), list(found)).rename(columns={"finding": "tumor"})
 
 
@@ -93,5 +96,8 @@ def test_the_order_of_the_animals_changes_no_digit():
     wide = animals(0)
     order = np.random.default_rng(0).permutation(60)
     shuffled = wide.groupby("tumor", group_keys=False)[list(wide)].apply(lambda x: x.iloc[order])
-    first, second = (ht.screen("affected ~ dose", d, "tumor", time="day") for d in (wide, shuffled))
+    first, second = (
+        ht.screen("affected ~ dose", data, "tumor", time="day", k=2.7, study_length=777)
+        for data in (wide, shuffled)
+    )
     pd.testing.assert_frame_equal(first, second, check_exact=True)
