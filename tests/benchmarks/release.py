@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
+from subprocess import PIPE
 
 import pandas as pd
 
@@ -49,22 +51,44 @@ GOALS = {
     "A sample size": ("design.sample_size(0.7, 0.8)", 20),
     "The report on simulated_bioassay": ("report()", 3),
 }
+# For each line that it reads, a worker prints its best time in half a second of calls.
 # Every call starts with empty caches of our own, as a user's first one does.
-_TIMER = """
+_WORKER = """
 import gc, timeit
 timer = timeit.Timer({call!r}, "[each.cache_clear() for each in caches]", globals=globals())
-caches = []
-first = timer.timeit(1)
-caches = [f for f in gc.get_objects() if type(f).__name__ == "_lru_cache_wrapper"]
-caches = [f for f in caches if f.__module__.startswith("htcontrol.trend")]
-print(min(first, *timer.repeat(max(2, min(200, int(3 / first))), 1)) if first < 8 else first)
+caches = None
+for _ in sys.stdin:
+    times = []
+    if caches is None:  # imports are lazy, so the caches exist only after a first call
+        caches = []
+        times.append(timer.timeit(1))
+        caches = [f for f in gc.get_objects() if type(f).__name__ == "_lru_cache_wrapper"]
+        caches = [f for f in caches if f.__module__.startswith("htcontrol.trend")]
+    while sum(times) < 0.5:
+        times.append(timer.timeit(1))
+    print(min(times), flush=True)
 """
 
 
-def seconds(package, folder, call):
-    """Time a warm call in a process that imports the package from another folder."""
-    code = f"import sys; sys.path.insert(0, {str(package)!r})\n{SETUP}{_TIMER.format(call=call)}"
-    return float(subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], cwd=folder))
+def _worker(package, folder, call):
+    """Start a process that imports the package from another folder."""
+    code = f"import sys; sys.path.insert(0, {str(package)!r})\n{SETUP}{_WORKER.format(call=call)}"
+    command = [sys.executable, "-W", "ignore", "-c", code]
+    return subprocess.Popen(command, cwd=folder, stdin=PIPE, stdout=PIPE, text=True)
+
+
+def _turn(worker):
+    print(file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def _seconds(folder, call):
+    """Return the release's best time and today's. They take turns, as the calls of a race do."""
+    with _worker(folder, folder, call) as release, _worker(ROOT, folder, call) as today:
+        end, then, now = time.perf_counter() + 20, float("inf"), _turn(today)
+        while time.perf_counter() < end:
+            then, now = min(then, _turn(release)), min(now, _turn(today))
+    return then, now
 
 
 def _write_data(folder):
@@ -84,7 +108,7 @@ def run(jobs):
             if "animals" in call and not ANIMALS.exists():
                 print(f"Skipped: {name} needs the outside data in ../shared/data.\n")
                 continue
-            then, now = seconds(folder, folder, call), seconds(ROOT, folder, call)
+            then, now = _seconds(folder, call)
             rows.append((name, 1e3 * then, 1e3 * now, then / now, goal))
     table = pd.DataFrame(rows, columns=["work", "release, ms", "today, ms", "ratio", "goal"])
     show(f"Beside release {RELEASE}", table, 1)
