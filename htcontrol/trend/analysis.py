@@ -22,6 +22,7 @@ from htcontrol.trend.methods.registry import named_method
 from htcontrol.trend.notes import outcome_notes
 from htcontrol.trend.settings import Settings
 from htcontrol.trend.survival import SACRIFICE
+from htcontrol.trend.two_part import Evidence
 
 
 @dataclass(eq=False)
@@ -145,6 +146,11 @@ class Setup(NamedTuple):
     method: Method
     check: Agreement | None
     notes: list[Note]
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """What gives the method its two-part p-value, if it has one here."""
+        return self.method.evidence(self.fits, self.settings.plan(self.study))
 
     def finish(self, outcome: Outcome | None = None) -> Analysis:
         """Run the test, or take the outcome that a batch gave."""

@@ -42,16 +42,27 @@ def analyse_many(
                 setups[place] = set_up(study, wanted, settings)
         except DataError as error:
             found[place] = error
-    found.update(zip(setups, finish_many(list(setups.values()), tipping=True), strict=True))
+    batched = _finish_batches(list(setups.values()), tipping=True)
+    for index, (place, setup) in enumerate(setups.items()):
+        try:
+            found[place] = batched.get(index) or setup.finish()
+        except DataError as error:
+            found[place] = error
     return [found[place] for place in range(len(studies))]
 
 
-def finish_many(setups: Sequence[Setup], tipping: bool = False) -> list[Analysis]:
-    """Run tests of any designs. Two-part ones with as many historical groups share a null fit."""
+def finish_many(setups: Sequence[Setup]) -> list[Analysis]:
+    """Run tests of any designs, in batches where they allow it."""
+    batched = _finish_batches(setups, tipping=False)
+    return [batched.get(place) or setup.finish() for place, setup in enumerate(setups)]
+
+
+def _finish_batches(setups: Sequence[Setup], tipping: bool) -> dict[int, Analysis]:
+    """Run the two-part tests that can share a null fit: those with as many historical groups."""
     found: dict[int, Analysis] = {}
     for places in _batches(setups, _shape):
         own, side = [setups[place] for place in places], setups[places[0]].settings.alternative
-        evidence = Evidence.join([each.fits.kept(Evidence.of) for each in own])
+        evidence = Evidence.join([part for each in own if (part := each.evidence)])
         tests = [
             each.finish(batch_outcomes(each.fits, each.method, side, [tail])[0])
             for each, tail in zip(own, evidence.parts().tails(side), strict=True)
@@ -59,7 +70,7 @@ def finish_many(setups: Sequence[Setup], tipping: bool = False) -> list[Analysis
         if tipping:
             _set_tipping_points(tests, evidence)
         found.update(zip(places, tests, strict=True))
-    return [found.get(place) or setup.finish() for place, setup in enumerate(setups)]
+    return found
 
 
 def _batches(members: Sequence[Member], key: Callable[[Member], Hashable]) -> Iterator[list[int]]:
@@ -80,11 +91,10 @@ def _design(study: Study) -> Hashable:
 
 
 def _shape(setup: Setup) -> Hashable:
-    layout, settings = setup.fits.layout, setup.settings
-    if not layout.simple or layout.plates is not None:
+    layout = setup.fits.layout
+    if not layout.simple or layout.plates is not None or setup.evidence is None:
         return None
-    two_part = setup.method.evidence(setup.fits, settings.plan(setup.study)) is not None
-    return two_part and (layout.family, len(layout.starts), settings.alternative)
+    return layout.family, len(layout.starts), setup.settings.alternative
 
 
 def _of_one_design(studies: list[Study], wanted: str, settings: Settings) -> list[Analysis]:

@@ -16,6 +16,8 @@ from htcontrol.numerics.resampling import Tail
 from htcontrol.trend.method import Method
 from htcontrol.trend.methods import registry
 from htcontrol.trend.score import Background
+from htcontrol.trend.two_part import Evidence
+from tests.benchmarks.screening import endpoints
 from tests.examples import TUMORS
 
 PARTS = {
@@ -68,6 +70,36 @@ def test_it_has_its_own_power(calibrate, bar):
     expected = np.mean([plain_z(frame.assign(tumors=row)) >= bar for row in rows])
     assert design.power(0.4, "HM", calibrate=calibrate, n_simulations=60)["power"][0] == expected
     assert 0 < expected < 1
+
+
+def test_its_refusal_of_one_endpoint_does_not_stop_a_screen(monkeypatch):
+    def pvalue(self, run):
+        if run.fits.events[0, :4].sum() < 5:
+            raise ht.DataError("It needs five tumors.")
+        return Tail(0.25, "asymptotic")
+
+    monkeypatch.setattr(HistoricalMean, "pvalue", pvalue)
+    data = endpoints(2).eval("tumors = 1 + tumor")
+    with pytest.warns(UserWarning, match="1 of 2 endpoints were not tested"):
+        table = ht.screen(TUMORS, data, "tumor", method="HM", on_conflict="ignore")
+    assert (table["note"][0], table["pvalue"][1]) == ("Not tested. It needs five tumors.", 0.25)
+
+
+def test_a_batch_of_different_designs_uses_its_own_evidence(monkeypatch):
+    def evidence(self, fits, plan):
+        usual = Evidence.of(fits)
+        return replace(usual, within=usual.within - 1)
+
+    def pvalue(self, run):
+        return self.evidence(run.fits, run.plan).parts().tails(run.alternative)[0]
+
+    monkeypatch.setattr(HistoricalMean, "evidence", evidence)
+    monkeypatch.setattr(HistoricalMean, "pvalue", pvalue)
+    monkeypatch.setattr("htcontrol.bioassay.run._QUICK", ("HM",))  # so that a portion fills a batch
+    data = endpoints(36).eval("animals = 50 + tumor")
+    options = {"method": "HM", "on_conflict": "ignore"}
+    wanted = [ht.trend_test(TUMORS, own, **options).pvalue for _, own in data.groupby("tumor")]
+    assert ht.screen(TUMORS, data, "tumor", **options)["pvalue"].tolist() == pytest.approx(wanted)
 
 
 def test_the_command_line_finds_it(mice, capsys):
