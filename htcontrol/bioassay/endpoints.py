@@ -16,7 +16,7 @@ from htcontrol.study.reader import Reader
 from htcontrol.study.reading import read_study, with_events
 from htcontrol.study.send_rows import is_send
 from htcontrol.study.study import Study
-from htcontrol.study.table import Table, complete_rows, distinct
+from htcontrol.study.table import Table, complete_rows, distinct, joint_codes
 
 
 class Endpoint(NamedTuple):
@@ -34,11 +34,11 @@ def _groups(
     columns = [distinct(table.column(name)) for name in by]
     absent = {name: codes < 0 for name, (codes, _) in zip(by, columns, strict=True)}
     rows = np.flatnonzero(complete_rows(table, absent, missing, table.notes))
-    group, keys = np.zeros(len(rows), int), []
+    keys, merged = [], []
     for codes, values in columns:
         keys.append([label_key(value) for value in values])
-        merged = pd.factorize(np.array(keys[-1], object))[0]
-        group = pd.factorize(group * len(values) + merged[codes[rows]])[0]
+        merged.append(pd.factorize(np.array(keys[-1], object))[0][codes[rows]])
+    group = joint_codes(len(rows), merged)
     ordered, found = rows[np.argsort(group, kind="stable")], {}
     for own in np.split(ordered, np.bincount(group).cumsum()[:-1]) if len(rows) else []:
         first = [codes[own[0]] for codes, _ in columns]

@@ -12,7 +12,7 @@ from htcontrol.io.labels import animal_column
 from htcontrol.numerics.arrays import Array
 from htcontrol.numerics.resampling import Resampling
 from htcontrol.study.reader import Reader
-from htcontrol.study.table import distinct
+from htcontrol.study.table import distinct, joint_codes
 from htcontrol.trend.analysis import Analysis
 from htcontrol.trend.settings import Settings
 
@@ -39,9 +39,7 @@ def min_p(
         return tarone_holm(tests)
     name, *sex = animal_keys(table, animal, "adjust='min-p'")
     columns = [*sex, *tests[0].study.terms.covariates]
-    strata = np.zeros(len(table), int)
-    for column in columns:
-        strata = pd.factorize(strata * len(table) + distinct(table.column(column))[0])[0]
+    strata = joint_codes(len(table), (distinct(table.column(column))[0] for column in columns))
     # Ids and doses are ranked, so that the order of the rows changes no permutation.
     keys = [
         np.unique(np.array([str(value) for value in values]), return_inverse=True)[1][codes]

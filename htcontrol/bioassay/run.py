@@ -134,8 +134,9 @@ def run_screen(
             )
     met = (table["pvalue_without_history"] <= table["fda_level"]).astype("boolean")
     table["fda_significant"] = met.mask(table["fda_level"].isna())
-    for name in ("historical_studies", "pvalue_compatibility", "tipping_point"):
-        table[name] = table[name].astype("Int64" if name == "historical_studies" else float)
+    table["historical_studies"] = table["historical_studies"].astype("Int64")
+    for name in ("pvalue_compatibility", "tipping_point"):
+        table[name] = table[name].astype(float)
     notes += screen_notes(rows, len(tested), adjust)
     table = pd.concat([pd.DataFrame([e.labels for e in endpoints], columns=by), table], axis=1)
     table.attrs.update(notes=[note.text for note in notes], alternative=settings.alternative)

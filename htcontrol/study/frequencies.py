@@ -4,13 +4,12 @@ import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from htcontrol.errors import DataError, Note
 from htcontrol.io.labels import find_header
 from htcontrol.numerics.arrays import Array
 from htcontrol.study.response import Response
-from htcontrol.study.table import Table, distinct
+from htcontrol.study.table import Table, distinct, joint_codes
 
 _MOST_ROWS = 10**7
 _FREQUENCY = re.compile(r"freq(uency|s)?|frequencies|repeats?|reps", re.IGNORECASE)
@@ -54,17 +53,20 @@ def check_unweighted(table: Table, response: Response, keep: Array, notes: list[
         unused = [name for name in unused if any(p.fullmatch(str(name).strip()) for p in named)]
     if not unused or not keep.any():
         return
-    doubts = []
+    tallies = []
     for name in unused:
         column, label = table.frame[name], str(name).strip()
         if column.ndim > 1 or column.dtype.kind not in "iuf":
             continue
         values = column.to_numpy(float, na_value=np.nan)[keep]
-        if not ((values >= 0) & (values == np.floor(values))).all() or values.max() <= 1:
-            continue
+        if ((values >= 0) & (values == np.floor(values))).all() and values.max() > 1:
+            tallies.append((label, values))
+    if not tallies:
+        return
+    doubts, tabulated = [], _is_tabulated(table, response, keep)
+    for label, values in tallies:
         strong, weak = _FREQUENCY.fullmatch(label), single and _TALLY.fullmatch(label)
         advice = f"Pass weights={label!r}, or weights=1 if each row counts once."
-        tabulated = _is_tabulated(table, response, keep)
         if tabulated and (strong or (weak and not label.lower().startswith("w"))):
             raise DataError(
                 f"This is a frequency table: no two rows are alike, and {label!r} says how often "
@@ -81,12 +83,10 @@ def check_unweighted(table: Table, response: Response, keep: Array, notes: list[
 
 def _is_tabulated(table: Table, response: Response, keep: Array) -> bool:
     """In a frequency table no two rows are alike, though they share all but their outcome."""
-    whole = shared = np.zeros(keep.sum(), int)
-    for name, column in table.used.items():
-        codes, values = distinct(column)
-        whole = pd.factorize(whole * (len(values) + 1) + codes[keep])[0]
-        if name not in (response.name, response.size_name):
-            shared = pd.factorize(shared * (len(values) + 1) + codes[keep])[0]
+    codes = {name: distinct(column)[0][keep] for name, column in table.used.items()}
+    outcome = response.name, response.size_name
+    whole = joint_codes(keep.sum(), codes.values())
+    shared = joint_codes(keep.sum(), (codes[name] for name in codes if name not in outcome))
     return bool(whole.max() == len(whole) - 1 and (np.bincount(shared)[shared] > 1).mean() > 0.5)
 
 

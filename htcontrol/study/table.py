@@ -3,7 +3,7 @@
 import builtins
 import numbers
 from collections import ChainMap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -62,6 +62,14 @@ def distinct(column: pd.Series) -> tuple[Array, list[Any]]:
         merged, kept = pd.factorize(pd.Series(trimmed, dtype=object))
         codes, values = np.append(merged, -1)[codes], kept.tolist()
     return codes, values
+
+
+def joint_codes(count: int, columns: Iterable[Array]) -> Array:
+    """Number the distinct rows of some columns of codes, in the order that they first appear."""
+    joint = np.zeros(count, int)
+    for codes in columns:
+        joint = pd.factorize(joint * (codes.max(initial=0) + 2) + codes)[0]  # codes start at −1
+    return joint
 
 
 def _plain(column: pd.Series) -> pd.Series:

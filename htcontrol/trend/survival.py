@@ -14,6 +14,7 @@ from htcontrol.study.study import Study
 from htcontrol.trend.settings import Settings
 
 _NTP_WEEKS = np.array([52, 78, 92])
+_LEAST_SIZE = 1e-6  # of a group whose animals all died at once
 SACRIFICE = 0.007  # a terminal sacrifice takes up to five days of a two-year study
 
 
@@ -33,7 +34,7 @@ def poly_k_sizes(study: Study, settings: Settings) -> Array:
     rows = study.rows
     weights = rows.events + (rows.sizes - rows.events) * _risks(rows, settings)[2]
     order = np.lexsort([weights, study.cell])  # so that the rows' order changes no digit
-    return np.maximum(np.bincount(study.cell[order], weights[order]), 1e-6)
+    return np.maximum(np.bincount(study.cell[order], weights[order]), _LEAST_SIZE)
 
 
 def with_survival(study: Study, settings: Settings, weighted: bool) -> tuple[Fits, list[Note]]:
@@ -88,7 +89,8 @@ def with_same_lives(studies: Sequence[Study], settings: Settings, first: Fits) -
     tumors = np.array([study.rows.events for study in studies])[:, order]
     tumors = np.sort(tumors + 2 * ties, axis=1) - 2 * ties
     starts = (animals.counts.cumsum() - animals.counts).astype(int)
-    sizes = np.maximum(np.add.reduceat(np.maximum(tumors, animals.risk), starts, axis=1), 1e-6)
+    weights = np.maximum(tumors, animals.risk)
+    sizes = np.maximum(np.add.reduceat(weights, starts, axis=1), _LEAST_SIZE)
     return [
         Fits(
             replace(layout, sizes=whole, animals=animals._replace(tumors=own, sizes=unrounded)),
